@@ -1,0 +1,1 @@
+"""Codebook-compressed UL-RTOA reporting for 5G positioning on OpenAirInterface."""

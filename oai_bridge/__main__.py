@@ -1,0 +1,3 @@
+from oai_bridge.cli.main import main
+
+main()

@@ -1,0 +1,58 @@
+"""The one type that every input becomes: an epoch, alone or as a row of a block."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+FRAMES_PER_CYCLE = 1024  # the system frame number has ten bits, TS 38.331
+
+
+@dataclass(frozen=True, slots=True)
+class Epoch:
+    """One SRS occasion of one UE: a time of arrival per antenna, None where it heard nothing."""
+
+    frame: int
+    slot: int
+    rnti: int
+    toa_ns: tuple[float | None, ...]
+    time_s: float | None = None
+    truth_m: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class EpochBlock:
+    """Consecutive epochs as columns, so that long recordings are handled at array speed.
+
+    `frame` is the system frame number, 0..1023. A source without radio time counts its epochs
+    there, modulo 1024, in slot 0, and one without UE identities has RNTI 0.
+    """
+
+    frame: NDArray[np.int64]
+    slot: NDArray[np.int64]
+    rnti: NDArray[np.int64]
+    toa_ns: NDArray[np.float64]  # (epochs, antennas); NaN = not heard
+    time_s: NDArray[np.float64] | None = None  # the source's own clock
+    truth_m: NDArray[np.float64] | None = None  # (epochs, 2); NaN = unknown
+    trp_ids: tuple[int, ...] | None = None  # set where the source names TRPs, not antennas
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __iter__(self) -> Iterator[Epoch]:
+        times = [math.nan] * len(self) if self.time_s is None else self.time_s.tolist()
+        truths = [(math.nan,) * 2] * len(self) if self.truth_m is None else self.truth_m.tolist()
+        columns = self.frame.tolist(), self.slot.tolist(), self.rnti.tolist(), self.toa_ns.tolist()
+        for frame, slot, rnti, toas, time_s, (x, y) in zip(*columns, times, truths, strict=True):
+            yield Epoch(
+                frame,
+                slot,
+                rnti,
+                tuple(None if math.isnan(toa) else toa for toa in toas),
+                None if math.isnan(time_s) else time_s,
+                None if math.isnan(x + y) else (x, y),
+            )
