@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import os
 import sys
 import warnings
@@ -22,6 +23,13 @@ app = typer.Typer(
 @app.callback()
 def _root() -> None:
     pass
+
+
+for _name in (
+    "replay extract inspect codebook bytes nrppa ta_check study scenario relay live export"
+).split():
+    if importlib.util.find_spec(f"oai_bridge.cli.{_name}"):
+        app.add_typer(importlib.import_module(f"oai_bridge.cli.{_name}").app)
 
 
 def _is_bad_input(error: Exception) -> bool:
