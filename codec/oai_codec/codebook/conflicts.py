@@ -1,0 +1,98 @@
+"""The paper's conditional conflict graph (Definition 1) and decoder check (Proposition 1).
+
+Both sort one integer key per tuple, so that tuples with equal reports become neighbours.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from oai_codec.codebook.model import Support, Tables, fold
+from oai_codec.codebook.rows import Ints, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What a code must keep apart: two tuples whose labels differ, unless both are guards.
+
+    A guard tuple is a support tuple with a fault. It may be flagged, so guards may collide.
+    """
+
+    symbols: Ints  # (TRPs, tuples)
+    tags: Ints  # 2 * label + 1 for a support tuple, 2 * label for a guard
+    alphabet: int
+
+    @classmethod
+    def of(cls, support: Support, guards: tuple[Ints, Ints] | None = None) -> Problem:
+        """From a support, and the native bins and cells of its guard tuples."""
+        bins, cells = support.bins, support.cells
+        if guards is not None:
+            bins, cells = np.concatenate([bins, guards[0]]), np.concatenate([cells, guards[1]])
+        tags = 2 * np.unique(cells, return_inverse=True)[1] + (
+            np.arange(len(bins)) < len(support.bins)
+        )
+        if support.folded:
+            bins, tags = fold(bins, support.alphabet), np.tile(tags, support.alphabet)
+        return cls(np.ascontiguousarray(bins.T), tags, support.alphabet)
+
+    @property
+    def trps(self) -> int:
+        return len(self.symbols)
+
+    def identity(self) -> Tables:
+        return (np.arange(self.alphabet),) * self.trps
+
+    def is_zero_error(self, tables: Tables) -> bool:
+        """The complete decoder check."""
+        tag_bits = int(self.tags.max()).bit_length()
+        keys = self.reports(tables, range(self.trps), tag_bits) << tag_bits | self.tags
+        keys.sort()
+        # A run of equal reports is in conflict if its label changes and it holds a support tuple.
+        change = keys[1:] ^ keys[:-1]
+        starts = change >> tag_bits != 0
+        mixed = (change > 1) & ~starts
+        if not mixed.any():
+            return True
+        run = np.concatenate([[0], np.cumsum(starts)])
+        return not np.isin(run[1:][mixed], run[keys & 1 == 1]).any()
+
+    def conflict_graph(self, tables: Tables, trp: int) -> Mask:
+        """The adjacency matrix of `trp` given the others' tables. The diagonal holds self-loops."""
+        tag_bits = int(self.tags.max()).bit_length()
+        low_bits = tag_bits + (self.alphabet - 1).bit_length()
+        others = [other for other in range(self.trps) if other != trp]
+        keys = self.reports(tables, others, low_bits) << low_bits
+        keys |= self.symbols[trp] << tag_bits | self.tags
+        keys.sort()
+        keys = np.append(keys[np.append(True, keys[1:] != keys[:-1])], -1)  # -1 ends the last run
+        graph = np.zeros((self.alphabet, self.alphabet), dtype=bool)
+        # Pair each tuple with the next of its context, then with the one after that, and so on.
+        at = np.flatnonzero((keys[1:] ^ keys[:-1]) >> low_bits == 0)
+        lag, low, label = 1, (1 << low_bits) - 1, (1 << tag_bits) - 2
+        while len(at):
+            a, b = keys[at], keys[at + lag]
+            clash = ((a ^ b) & label != 0) & ((a | b) & 1 == 1)
+            graph[(a[clash] & low) >> tag_bits, (b[clash] & low) >> tag_bits] = True
+            lag += 1
+            at = at[(a ^ keys[at + lag]) >> low_bits == 0]
+        return graph | graph.T
+
+    def reports(self, tables: Tables, trps: Sequence[int], spare_bits: int = 0) -> Ints:
+        """One number per tuple, equal where the colours of `trps` are, with room to shift left."""
+        keys, count = np.zeros(len(self.tags), dtype=np.int64), 1
+        for trp in trps:
+            size = int(tables[trp].max()) + 1
+            if size > 1:
+                if count * size << spare_bits >= 2**63:
+                    keys, count = _ranks(keys)
+                keys += (tables[trp] * count)[self.symbols[trp]]
+                count *= size
+        return _ranks(keys)[0] if count << spare_bits >= 2**63 else keys
+
+
+def _ranks(keys: Ints) -> tuple[Ints, int]:
+    distinct, ranks = np.unique(keys, return_inverse=True)
+    return ranks, len(distinct)

@@ -1,0 +1,32 @@
+"""Sites: where the TRPs stand, how they quantize, and what the LMF decides."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from oai_bridge.errors import BridgeError
+from oai_bridge.sites.quantizer import M_PER_NS
+from oai_bridge.sites.schema import SiteFile, Trp, Zone
+from oai_bridge.sites.site import Site
+from oai_tracer.settings import load_settings
+
+__all__ = ["M_PER_NS", "Site", "Trp", "Zone", "builtin_sites", "load_site"]
+
+_BUILTIN = Path(__file__).with_name("builtin")
+
+
+def builtin_sites() -> list[str]:
+    return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
+
+
+def load_site(name_or_path: str | os.PathLike[str]) -> Site:
+    """A built-in site by its name, or a site file."""
+    builtin = isinstance(name_or_path, str) and name_or_path in builtin_sites()
+    path = _BUILTIN / f"{name_or_path}.toml" if builtin else Path(name_or_path)
+    if not path.exists():
+        raise BridgeError(
+            f"{name_or_path}: no such site; give a TOML file or one of {', '.join(builtin_sites())}"
+        )
+    settings = load_settings(path, SiteFile)
+    return Site(settings if settings.name else settings.model_copy(update={"name": path.stem}))

@@ -1,0 +1,129 @@
+"""Positions from ranges or bins.
+
+A codebook stores these results, so each must depend on its own tuple alone, on any machine.
+Hence only correctly rounded operations, and sums in a fixed order: no BLAS, no `np.sum`.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+
+from oai_bridge.sites.cells import Bounds
+from oai_bridge.sites.quantizer import Floats
+from oai_codec.codebook.rows import Ints, Mask
+
+_START_POINTS = 10  # per axis
+_ITERATIONS = 24
+_CHUNK = 1024  # keeps the work in the cache
+
+
+def closed_form(ranges_m: Floats, anchors_m: Floats) -> Floats:
+    """The paper's estimator, for any three anchors: subtract the first circle from the others."""
+    (a, b), (c, d) = sides = anchors_m[1:, :2] - anchors_m[0, :2]
+    squares = ranges_m * ranges_m - anchors_m[:, 2] ** 2
+    u, v = (squares[:, :1] - squares[:, 1:] + (sides * sides).sum(axis=1)).T
+    determinant = 2 * (a * d - b * c)
+    offsets = np.column_stack([u * d - v * b, v * a - u * c]) / determinant
+    return np.asarray(anchors_m[0, :2] + offsets)
+
+
+def least_squares(
+    ranges_m: Floats, heard: Mask, anchors_m: Floats, area_m: Bounds, common_term: bool
+) -> Floats:
+    """The point of the area that fits the heard ranges best, less a common term for UL-TDOA.
+
+    `anchors_m` holds x, y and the height above the UE. A coarse grid finds the basin, and
+    Levenberg-Marquardt steps that stay inside the area find its lowest point.
+    """
+    positions_m = np.empty((len(ranges_m), 2))
+    for start in range(0, len(ranges_m), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        fit = _Fit(ranges_m[part], heard[part], anchors_m, common_term)
+        positions_m[part] = fit.descend(fit.best_start(area_m), area_m).T
+    return np.round(positions_m, 4)  # symmetry puts some estimates on a cell's edge
+
+
+def nearest_fingerprint(bins: Ints, heard: Mask, known: Ints, common_term: bool) -> Ints:
+    """The index of the nearest row of `known` on the heard TRPs; the first among equals."""
+    nearest = np.empty(len(bins), dtype=np.int64)
+    rows = max(1, 2**17 // len(known))
+    for start in range(0, len(bins), rows):
+        part = slice(start, start + rows)
+        total = squares = np.zeros((1, 1), dtype=np.int64)
+        for own, use, theirs in zip(bins[part].T, heard[part].T, known.T, strict=True):
+            gap = (own[:, None] - theirs) * use[:, None]
+            total, squares = total + gap, squares + gap * gap
+        if common_term:
+            squares = squares * heard[part].sum(axis=1, keepdims=True) - total * total
+        nearest[part] = squares.argmin(axis=1)
+    return nearest
+
+
+def _total(terms: Iterable[Floats]) -> Floats:
+    return functools.reduce(np.add, terms)
+
+
+class _Fit:
+    """Arrays are (TRPs, tuples), and points (2, tuples)."""
+
+    def __init__(self, ranges_m: Floats, heard: Mask, anchors_m: Floats, common_term: bool) -> None:
+        self.ranges = np.ascontiguousarray(np.where(heard, ranges_m, 0.0).T)
+        self.weights = np.ascontiguousarray(heard.T, dtype=np.float64)
+        self.share = common_term / np.maximum(_total(self.weights), 1)
+        self.x, self.y, self.z = anchors_m.T[:, :, None]
+
+    def best_start(self, area_m: Bounds) -> Floats:
+        x0, y0, x1, y1 = area_m
+        steps = (np.arange(_START_POINTS) + 0.5) / _START_POINTS
+        points = np.stack(np.meshgrid(x0 + steps * (x1 - x0), y0 + steps * (y1 - y0))).reshape(
+            2, -1
+        )
+        total, squares = np.zeros((2, points.shape[1], self.ranges.shape[1]))
+        for own, weight, distance in zip(
+            self.ranges, self.weights, self._distances(points), strict=True
+        ):
+            residual = own - distance[:, None] * weight
+            total += residual
+            squares += residual * residual
+        return points[:, (squares - total * total * self.share).argmin(axis=0)]
+
+    def descend(self, point: Floats, area_m: Bounds) -> Floats:
+        low, high = np.array(area_m).reshape(2, 2, 1)
+        damping = np.full(point.shape[1], 1e-3)
+        distance, residual, cost = self._misfit(point)
+        for _ in range(_ITERATIONS):
+            slope_x = self._centered((point[0] - self.x) / distance)
+            slope_y = self._centered((point[1] - self.y) / distance)
+            pull = np.stack([_total(slope_x * residual), _total(slope_y * residual)])
+            free = ~(((point <= low) & (pull < 0)) | ((point >= high) & (pull > 0)))
+            gx, gy = pull * free
+            xx, yy = _total(slope_x * slope_x) + damping, _total(slope_y * slope_y) + damping
+            xy = _total(slope_x * slope_y) * (free[0] & free[1])
+            step = np.stack([yy * gx - xy * gy, xx * gy - xy * gx]) / (xx * yy - xy * xy)
+            trial = np.clip(point + step, low, high)
+            misfit = self._misfit(trial)
+            better = misfit[2] < cost
+            point, distance, residual, cost = (
+                np.where(better, new, old)
+                for new, old in zip(
+                    (trial, *misfit), (point, distance, residual, cost), strict=True
+                )
+            )
+            damping = np.where(better, np.maximum(damping / 3, 1e-6), damping * 8)
+        return point
+
+    def _distances(self, points: Floats) -> Floats:
+        dx, dy = points[0] - self.x, points[1] - self.y
+        return np.asarray(np.sqrt(dx * dx + dy * dy + (self.z * self.z + 1e-12)))
+
+    def _misfit(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+        distance = self._distances(point)
+        residual = self._centered(self.ranges - distance)
+        return distance, residual, _total(residual * residual)
+
+    def _centered(self, values: Floats) -> Floats:
+        values = values * self.weights
+        return values - _total(values) * self.share * self.weights

@@ -1,0 +1,1 @@
+"""Supports: the native tuples that a codebook is certified for."""
