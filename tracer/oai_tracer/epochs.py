@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 FRAMES_PER_CYCLE = 1024  # the system frame number has ten bits, TS 38.331
+BLOCK_EPOCHS = 16_384
+MAX_ANTENNAS = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +25,7 @@ class Epoch:
     toa_ns: tuple[float | None, ...]
     time_s: float | None = None
     truth_m: tuple[float, float] | None = None
+    trp_ids: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -43,6 +47,17 @@ class EpochBlock:
     def __len__(self) -> int:
         return len(self.frame)
 
+    def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.int64]) -> EpochBlock:
+        return EpochBlock(
+            self.frame[rows],
+            self.slot[rows],
+            self.rnti[rows],
+            self.toa_ns[rows],
+            None if self.time_s is None else self.time_s[rows],
+            None if self.truth_m is None else self.truth_m[rows],
+            self.trp_ids,
+        )
+
     def __iter__(self) -> Iterator[Epoch]:
         times = [math.nan] * len(self) if self.time_s is None else self.time_s.tolist()
         truths = [(math.nan,) * 2] * len(self) if self.truth_m is None else self.truth_m.tolist()
@@ -55,4 +70,22 @@ class EpochBlock:
                 tuple(None if math.isnan(toa) else toa for toa in toas),
                 None if math.isnan(time_s) else time_s,
                 None if math.isnan(x + y) else (x, y),
+                self.trp_ids,
+            )
+
+
+def to_blocks(epochs: Iterable[Epoch]) -> Iterator[EpochBlock]:
+    """Gather epochs into blocks; a new one starts where the antennas or TRPs change."""
+    for (_, trp_ids), alike in itertools.groupby(epochs, lambda e: (len(e.toa_ns), e.trp_ids)):
+        while rows := list(itertools.islice(alike, BLOCK_EPOCHS)):
+            times = np.array([e.time_s for e in rows], dtype=np.float64)
+            truths = np.array([e.truth_m or (None, None) for e in rows], dtype=np.float64)
+            yield EpochBlock(
+                np.array([e.frame for e in rows], dtype=np.int64),
+                np.array([e.slot for e in rows], dtype=np.int64),
+                np.array([e.rnti for e in rows], dtype=np.int64),
+                np.array([e.toa_ns for e in rows], dtype=np.float64),
+                None if np.isnan(times).all() else times,
+                None if np.isnan(truths).all() else truths,
+                trp_ids,
             )

@@ -1,0 +1,108 @@
+"""The flags that say how to read an input, shared by every command that takes one."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from oai_tracer import ReadOptions
+
+FormatOption = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        metavar="NAME",
+        help="raw, textlog, t-csv, log, mqtt, pcap, fapi, nrppa, table or hdf5. "
+        "Found from the content by default.",
+    ),
+]
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+def _read_options(
+    input_format: FormatOption = None,
+    toa: Annotated[
+        str, _option("--toa", "oai|refined", "OAI's own value, or the first path in its estimates.")
+    ] = "oai",
+    sample_rate: Annotated[
+        float | None, _option("--sample-rate", "HZ", "Such as 61.44e6, where the input lacks it.")
+    ] = None,
+    oai_version: Annotated[
+        str | None,
+        _option("--oai-version", "NAME", "The sender of a capture: 2025, nrppa, mqtt or 2026."),
+    ] = None,
+    rnti: Annotated[str | None, _option("--rnti", "N", "Only this UE, such as 0x1234.")] = None,
+    column: Annotated[
+        list[str] | None,
+        _option(
+            "--column",
+            "ROLE=COLUMNS",
+            "A table's columns, by name or number (toa=a,b,c or toa=2-9). Roles: toa, trp, "
+            "epoch, frame, slot, rnti, time, x, y. May be repeated.",
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None,
+        _option("--unit", "UNIT", "Of a table's values: s, us, ns, samples, tc, m, k0..k5, ..."),
+    ] = None,
+    decimal: Annotated[
+        str | None, _option("--decimal", ".|,", "A table's decimal mark, where it is in doubt.")
+    ] = None,
+) -> ReadOptions:
+    from oai_tracer import InputError, ReadOptions
+
+    columns: dict[str, str] = {}
+    for mapping in column or []:
+        role, _, names = mapping.partition("=")
+        if not names:
+            raise InputError(f"--column {mapping}: write ROLE=COLUMNS, such as toa=range_m")
+        role = role.strip().lower()
+        columns[role] = f"{columns[role]},{names}" if role in columns else names
+    try:
+        ue = None if rnti is None else int(rnti, 0)
+    except ValueError:
+        raise InputError(f"--rnti {rnti}: write it as 4660 or 0x1234") from None
+    return ReadOptions(
+        format=input_format and input_format.lower(),
+        toa=toa.lower(),
+        sample_rate_hz=sample_rate,
+        oai_version=oai_version and oai_version.lower(),
+        rnti=ue,
+        columns=columns,
+        unit=unit and unit.lower(),
+        decimal=decimal,
+    )
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the input flags; it receives them as its parameter `read_options`."""
+    flags = _parameters(_read_options)
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        options = _read_options(**{flag.name: arguments.pop(flag.name) for flag in flags})
+        command(**arguments, read_options=options)
+
+    parameters = [*_parameters(command), *flags]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    del run.__wrapped__  # or Typer would look through to the command's own annotations
+    return run
+
+
+def _parameters(function: Callable[..., object]) -> list[inspect.Parameter]:
+    """Those that Typer should see. ReadOptions is not imported yet, so it is not evaluated."""
+    kept = [p for p in inspect.signature(function).parameters.values() if p.name != "read_options"]
+    holder = SimpleNamespace(__annotations__={p.name: p.annotation for p in kept})
+    hints = typing.get_type_hints(holder, function.__globals__, include_extras=True)
+    return [p.replace(annotation=hints[p.name], kind=p.KEYWORD_ONLY) for p in kept]

@@ -1,0 +1,48 @@
+"""T recordings: the .raw files of OAI's `record` tool."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from oai_tracer.events import Event
+from oai_tracer.formats import Blocks, Format
+from oai_tracer.options import ReadOptions
+from oai_tracer.source import Source
+from oai_tracer.t.epoch_stream import EpochStream
+from oai_tracer.t.records import DATABASE_CHUNK, HEADER, Records, TParser
+
+
+def _matches(source: Source) -> bool:
+    return len(source.head) >= HEADER.size and HEADER.unpack_from(source.head)[3] == DATABASE_CHUNK
+
+
+def _blocks(source: Source, options: ReadOptions) -> Blocks:
+    stream = EpochStream(options, source.losses)
+    for chunk in source.chunks():
+        before = stream.work
+        yield from stream.feed(chunk)
+        source.count_items(stream.work - before)
+        if stream.parser.damage:
+            break
+    yield from stream.close()
+    return stream.assembler.why_empty()
+
+
+def records(source: Source) -> Iterator[Records]:
+    parser = TParser()
+    for chunk in source.chunks():
+        for batch in parser.feed(chunk):
+            yield batch
+            source.count_items(len(batch))
+        if parser.damage:
+            break
+    parser.close()
+    if parser.damage:
+        source.losses.stop(parser.damage)
+
+
+def _events(source: Source) -> Iterator[Iterable[Event]]:
+    return (batch.events(source.losses) for batch in records(source))
+
+
+FORMAT = Format("raw", "T tracer recording", _matches, _blocks, _events)
