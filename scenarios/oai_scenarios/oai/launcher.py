@@ -1,0 +1,135 @@
+"""Starts the softmodems of the user's OAI build, and stops them again."""
+
+from __future__ import annotations
+
+import shutil
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Self
+
+from oai_scenarios.errors import ScenarioError
+from oai_scenarios.oai.config import GnbConfig
+from oai_scenarios.oai.process import Softmodem
+from oai_scenarios.relay.base import Note, no_note
+from oai_scenarios.relay.stream import Address
+
+LOOPBACK = "127.0.0.1"
+BUILD_FOLDERS = (".", "cmake_targets/ran_build/build", "ran_build/build", "build", "bin")
+EXAMPLE_CONFIG = "targets/PROJECTS/GENERIC-NR-5GC/CONF/gnb.sa.band78.fr1.106PRB.usrpb210.conf"
+START_TIMEOUT_S = 90.0
+POLL_S = 0.05
+
+
+class Launcher:
+    """A context manager. Without `out_dir`, the logs are kept only after an error."""
+
+    def __init__(
+        self,
+        oai_dir: Path,
+        gnb_config: Path | None = None,
+        out_dir: Path | None = None,
+        *,
+        random_access: bool = False,
+        note: Note = no_note,
+    ):
+        self._build = _find_build(oai_dir)
+        self.config = GnbConfig.load(gnb_config or _find_example(self._build))
+        self._out_dir, self._random_access, self._note = out_dir, random_access, note
+        self._mode = "--do-ra" if random_access else "--phy-test"
+        # The simulator's options became a list of devices when it gained beams.
+        simulator = self._build / "librfsimulator.so"
+        listed = not simulator.is_file() or b"beam" in simulator.read_bytes()
+        self._simulator = "--rfsimulator.[0]." if listed else "--rfsimulator."
+        self.softmodems: list[Softmodem] = []
+        self._folders: list[Path] = []
+        self._running = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._logs = (self._out_dir or Path(tempfile.mkdtemp(prefix="oai-logs-"))).absolute()
+        self._logs.mkdir(parents=True, exist_ok=True)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._running.close()
+        if not self._out_dir and not (kind and issubclass(kind, Exception) and self.softmodems):
+            shutil.rmtree(self._logs)
+
+    @property
+    def version(self) -> str:
+        match = self.softmodems[0].search(r"Abrev\. Hash: (\w+) Date: (.*)")
+        return f"{match[1]} ({match[2].strip()})" if match else "unknown commit"
+
+    def start_gnb(self, gnb_id: int, antennas: int) -> tuple[Address, Address]:
+        """Returns the addresses of the gNB's simulator and of its T socket, once it is running."""
+        radio_port, t_port, gtp_port = _free_ports(3)
+        config = self._logs / f"gnb{gnb_id}{self.config.path.suffix.lower()}"
+        if config.exists() and config.samefile(self.config.path):
+            raise ScenarioError(f"{config} would be overwritten; choose another output folder")
+        config.write_text(self.config.derive(antennas, gtp_port, random_access=self._random_access))
+        options = ["-O", str(config), "--T_stdout", "2", "--T_nowait", "--T_port", str(t_port)]
+        if not self._random_access:
+            options += ["-U", "0"]  # no PUSCH, so no timing advance that would shift the arrivals
+        # The gNB leaves files for the UE in its working folder; old ones must not be found.
+        self._folders.append(Path(self._running.enter_context(tempfile.TemporaryDirectory())))
+        gnb = self._start(f"gnb{gnb_id}", "nr-softmodem", ("server", radio_port), options, -1)
+        self.wait_for(lambda: gnb.search("No connected device"), f"{gnb.name} did not start")
+        return (LOOPBACK, radio_port), (LOOPBACK, t_port)
+
+    def start_ue(self, server: Address) -> Softmodem:
+        return self._start("ue", "nr-uesoftmodem", server, [], 0)
+
+    def check(self) -> None:
+        for softmodem in self.softmodems:
+            softmodem.check()
+
+    def diagnosis(self) -> str:
+        """What the logs say about a stall."""
+        symptoms = [symptom for modem in self.softmodems if (symptom := modem.symptom())]
+        return "; ".join([*symptoms, f"the logs are in {self._logs}"])
+
+    def wait_for(self, done: Callable[[], object], failure: str) -> None:
+        deadline = time.monotonic() + START_TIMEOUT_S
+        while not done():
+            self.check()
+            if time.monotonic() > deadline:
+                raise ScenarioError(f"after {START_TIMEOUT_S:g} s, {failure}; {self.diagnosis()}")
+            time.sleep(POLL_S)
+
+    def _start(
+        self, name: str, program: str, server: Address, options: Sequence[str], folder: int
+    ) -> Softmodem:
+        self._note(f"starting {program} as {name}")
+        command = [str(self._build / program), "--rfsim", self._mode, *options]
+        command += [f"{self._simulator}serveraddr", server[0]]
+        command += [f"{self._simulator}serverport", str(server[1])]
+        softmodem = Softmodem(name, command, self._folders[folder], self._logs / f"{name}.log")
+        self.softmodems.append(self._running.enter_context(closing(softmodem)))
+        return softmodem
+
+
+def _find_build(oai_dir: Path) -> Path:
+    for folder in BUILD_FOLDERS:
+        build = (oai_dir / folder).resolve()
+        if all((build / program).is_file() for program in ("nr-softmodem", "nr-uesoftmodem")):
+            return build
+    raise ScenarioError(
+        f"{oai_dir}: no nr-softmodem and nr-uesoftmodem here or under {BUILD_FOLDERS[1]}; "
+        "name an OAI tree in which both are built"
+    )
+
+
+def _find_example(build: Path) -> Path:
+    for folder in (build, *build.parents):
+        if (folder / EXAMPLE_CONFIG).is_file():
+            return folder / EXAMPLE_CONFIG
+    raise ScenarioError(f"{build}: not in an OAI tree with its examples; pass --gnb-config FILE")
+
+
+def _free_ports(count: int) -> list[int]:
+    with ExitStack() as held:
+        servers = [held.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(count)]
+        return [server.getsockname()[1] for server in servers]
