@@ -57,7 +57,7 @@ def decode_whole(name: str, data: bytes) -> Tree:
     tree = decode(name, data)
     try:
         again = encode(name, tree)
-    except CodecError:
+    except (CodecError, KeyError):
         raise CodecError(f"{name}: holds an alternative that this release does not know") from None
     if again != data:
         same = (a == b for a, b in zip(again, data, strict=False))

@@ -1,0 +1,32 @@
+"""A run's summary on the terminal."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from oai_bridge.cli.console import print_table, print_text
+
+if TYPE_CHECKING:
+    from oai_bridge.runs.summary import Summary
+
+
+def print_summary(summary: Summary) -> None:
+    from oai_bridge.runs.text import bytes_table, savings_table, status_table
+
+    print_text(
+        f"{summary.epochs:,} epochs at site {summary.site}; codebook {summary.codebook_id}, "
+        f"{summary.rate_bits:.2f} bits per TRP; batches of {summary.batch}\n"
+    )
+    print_table(*status_table(summary))
+    if summary.causes:
+        causes = (f"{name.replace('_', ' ')} {count:,}" for name, count in summary.causes.items())
+        print_text(f"causes: {', '.join(causes)}")
+    if (error := summary.position_error_m) and summary.in_true_cell is not None:
+        print_text(
+            f"\nposition error, cell centre to truth: median {error['p50']:.1f} m, "
+            f"90 % {error['p90']:.1f} m, largest {error['max']:.1f} m\n"
+            f"decided cell is the true cell: {100 * summary.in_true_cell:.1f} %"
+        )
+    for table in bytes_table(summary), savings_table(summary):
+        print_text()
+        print_table(*table)

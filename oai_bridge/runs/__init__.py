@@ -1,0 +1,1 @@
+"""Replays, and the counting that they share with scenario runs."""

@@ -1,0 +1,83 @@
+"""Small rigs of gNB sides and an LMF side, with the PDUs in the test's hands."""
+
+import dataclasses
+from functools import cache
+
+import numpy as np
+
+from oai_bridge.codebooks import codebook_site, site_codebook
+from oai_bridge.sides.catalog import Catalog
+from oai_bridge.sides.coding import GnbCode
+from oai_bridge.sides.decisions import Cause, Decisions, Status
+from oai_bridge.sides.gnb import GnbSide
+from oai_bridge.sides.link import site_wire
+from oai_bridge.sides.lmf import LmfSide
+from oai_bridge.sides.measured import Measured
+from oai_bridge.sites import M_PER_NS, load_site
+
+
+@cache
+def coded_site(name="square-100", gnbs=None, cell_size_m=None):
+    site = load_site(name)
+    book = site_codebook(site.with_cell_size(cell_size_m) if cell_size_m else site, "paper")
+    site = codebook_site(book)
+    if gnbs:
+        trps = [{**trp, "gnb": g} for trp, g in zip(site.to_table()["trps"], gnbs, strict=True)]
+        site = site.with_settings(trps=trps)
+    return site, book
+
+
+def flight_ns(site, count, seed=0, common_ns=3000):
+    rng = np.random.default_rng(seed)
+    positions = rng.uniform(site.area_m[:2], site.area_m[2:], (count, 2))
+    return site.distances_m(positions) / M_PER_NS + rng.uniform(-common_ns, common_ns, (count, 1))
+
+
+def measured(site, toa_ns, times=None, rnti=0x1234):
+    count = len(toa_ns)
+    times = np.arange(count) * 160 + 8 if times is None else np.array(times)
+    return Measured(
+        np.zeros(count, int) + rnti, times, np.full(count, np.nan), site.to_rtoa(toa_ns)
+    )
+
+
+class Link:
+    def __init__(self, site, book, gnb_books=None, grammar="standard", lmf=None, **gnb_options):
+        self.catalog, self.wire = Catalog(site), site_wire(site, grammar)
+        self.catalog.add(site, book)
+        self.catalog.activate(book.id)
+        self.lmf = LmfSide(self.catalog, self.wire, **(lmf or {}))
+        self.gnbs, self.asked = {}, dict.fromkeys(self.catalog.gnbs, 0)
+        for gnb in self.catalog.gnbs:
+            own = (gnb_books or {}).get(gnb, book)
+            code = own and GnbCode.of(site, own, gnb)
+            self.gnbs[gnb] = GnbSide(site, gnb, self.wire, code, **gnb_options)
+
+    def reports(self, epochs):
+        return {g: s.report(epochs.at_trps(s.columns), flush=True) for g, s in self.gnbs.items()}
+
+    def settle(self, now_s=0.0, give_up=True):
+        decided = []
+        while True:
+            decisions, requests = self.lmf.decide(now_s, give_up=give_up)
+            decided.append(decisions)
+            if not requests:
+                joined = Decisions.join(decided)
+                return joined[np.argsort(joined.key)]
+            for gnb, asked in requests.items():
+                self.asked[gnb] += len(asked)
+                self.lmf.receive(self.gnbs[gnb].answer(asked), now_s)
+
+    def run(self, epochs):
+        for reports in self.reports(epochs).values():
+            self.lmf.receive(reports)
+        return self.settle()
+
+
+def verdicts(decisions):
+    causes = [Cause(c).name if c >= 0 else None for c in decisions.cause]
+    return list(zip([Status(s).name for s in decisions.status], causes, strict=True))
+
+
+def with_pdus(messages, pdus):
+    return dataclasses.replace(messages, pdus=pdus, time_slots=None, source_s=None)
