@@ -85,11 +85,10 @@ class Radio:
             ]
             while waiting := [watch for watch in watches if not watch.timing]:
                 self._check_parts()
+                stopped = self._stalled() or self._status["state"] != "running"
                 if time.monotonic() > deadline:
-                    moving = not self._stalled()
-                    cause = waiting[0].trouble if moving else _STALLS[self._status["state"]]
+                    cause = _STALLS[self._status["state"]] if stopped else waiting[0].trouble
                     raise self._failure(f"no sync after {SYNC_TIMEOUT_S:g} s: {cause}")
-                self._stalled()
                 for watch in watches:
                     watch.poll()
             # OAI 2026 gives a silent antenna a valid-looking time; our estimator does not.

@@ -120,6 +120,6 @@ class SyncWatch:
         if abs(error_ns) > TOLERANCE_SAMPLES * 1e9 / self._carrier.sample_rate_hz + 1:
             return (
                 f"arrivals are {error_ns:.0f} ns off the relay's delays; run the gNB with -U 0, "
-                "and both sides without a channel model or an offset"
+                "without a channel model or an offset, and at the relay's sample rate"
             )
         return None

@@ -3,7 +3,7 @@
 import time
 from contextlib import ExitStack
 
-from oai_scenarios import Geometry, TrpPlace
+from oai_scenarios import Geometry, TrpPlace, load_scenario
 from oai_tracer import ReadOptions, TClient
 
 CORNERS = [(0, 0, 0), (100, 0, 0), (100, 100, 0), (0, 100, 0)]
@@ -15,6 +15,12 @@ TWO_GNBS = Geometry(
     (0, 0, 100, 100),
     ue_height_m=1.5,
 )
+
+
+def write_scenario(folder, text, epochs):
+    file = folder / "run.toml"
+    file.write_text(f'version = 1\nsite = "square-100"\nepochs = {epochs}\n{text}')
+    return load_scenario(file)
 
 
 def play(radio, geometry, toa=None):

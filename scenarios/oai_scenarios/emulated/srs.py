@@ -14,14 +14,14 @@ from oai_scenarios.relay.wire import Samples
 CARRIER = Carrier()
 PERIOD_SLOTS = 40  # 20 ms; OAI's 160 would make every run four times as long
 SLOT = 8
-SYMBOL = 13
+SYMBOL = 12
 SEQUENCE_ID = 40
 CARRIER_SUBCARRIERS = 106 * 12
 LENGTH = 104 * 12 // 2
 ZADOFF_CHU_LENGTH = 619  # the largest prime below LENGTH, clause 5.2.2.1
 PREFIX, FIRST_PREFIX = 144, 176  # clause 5.3.1, in samples
 TA_OFFSET = 800  # N_TA_offset of TS 38.133 table 7.1.2-2: uplink slots start this much early
-RMS = 500  # int16 counts, near what OAI's UE sends
+RMS = 300  # int16 counts, near what OAI's UE sends
 
 FFT_SIZE = CARRIER.fft_size
 _SUBCARRIERS = 2 * np.arange(LENGTH) - CARRIER_SUBCARRIERS // 2

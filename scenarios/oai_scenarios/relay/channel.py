@@ -237,10 +237,11 @@ class Channel:
 
 def find_burst(timestamp: int, samples: Signal) -> Burst | None:
     """The samples from the first that is not zero to the last."""
-    sounding = np.flatnonzero(samples)
-    if not len(sounding):
+    sounding = samples.view(np.uint64) != 0  # many times faster than comparing complex numbers
+    if not sounding.any():
         return None
-    return Burst(timestamp + int(sounding[0]), samples[sounding[0] : sounding[-1] + 1])
+    first, stop = int(sounding.argmax()), len(samples) - int(sounding[::-1].argmax())
+    return Burst(timestamp + first, samples[first:stop])
 
 
 def _cut(burst: Burst, start: int, stop: int) -> Burst | None:
