@@ -54,7 +54,9 @@ class Radio:
         self.sample_rate_hz = rig.carrier.sample_rate_hz
         self.subcarrier_spacing_hz = rig.carrier.subcarrier_spacing_hz
         self.truths = truths
-        self.toa = "oai"  # the value for `ReadOptions.toa`
+        self.toa = (
+            scenario.oai_toa if rig.kind == "oai" else "oai"
+        )  # the value for `ReadOptions.toa`
         self._scenario, self._geometry, self._rig = scenario, geometry, rig
         self._carrier = rig.carrier
         self._control: RelayControl | None = RelayControl(rig.control_endpoint)

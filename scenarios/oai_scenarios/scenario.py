@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -48,6 +48,7 @@ class Scenario(Settings):
     seed: int = Field(default=0, ge=0)
     batch: int = Field(default=1, ge=1)
     noise_rms: float = Field(default=10.0, ge=0, le=32767)  # per I and Q, in int16 counts
+    oai_toa: Literal["oai", "refined"] = "oai"  # on real OAI: its own estimate, or ours
     path: UePath | None = None
     random_access: RandomAccess | None = None
     drift: CommonDrift = CommonDrift()
