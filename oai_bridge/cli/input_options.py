@@ -23,6 +23,12 @@ FormatOption = Annotated[
         "Found from the content by default.",
     ),
 ]
+NumerologyOption = Annotated[
+    int | None,
+    typer.Option(
+        "--numerology", "--mu", metavar="MU", help="0 is 15 kHz, 1 is 30 kHz (the usual)."
+    ),
+]
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -37,6 +43,7 @@ def _read_options(
     sample_rate: Annotated[
         float | None, _option("--sample-rate", "HZ", "Such as 61.44e6, where the input lacks it.")
     ] = None,
+    numerology: NumerologyOption = None,
     oai_version: Annotated[
         str | None,
         _option("--oai-version", "NAME", "The sender of a capture: 2025, nrppa, mqtt or 2026."),
@@ -76,6 +83,7 @@ def _read_options(
         format=input_format and input_format.lower(),
         toa=toa.lower(),
         sample_rate_hz=sample_rate,
+        numerology=numerology,
         oai_version=oai_version and oai_version.lower(),
         rnti=ue,
         columns=columns,

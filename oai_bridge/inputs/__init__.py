@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from oai_tracer import Epoch, EpochBlock, ReadOptions, reader
+from oai_tracer import Epoch, EpochBlock, ReadOptions, attach_truth, reader
 from oai_tracer.source import Location, Progress
 
-__all__ = ["ReadOptions", "read_blocks", "read_epochs"]
+__all__ = ["ReadOptions", "attach_truth", "read_blocks", "read_epochs"]
 
 FORMATS = reader.FORMATS
 

@@ -9,6 +9,7 @@ from oai_tracer.srs.estimator import first_path_ns
 from oai_tracer.t.client import TClient, TDisconnectedError
 from oai_tracer.t.records import TParser
 from oai_tracer.t.writer import TWriter
+from oai_tracer.truth import attach_truth
 
 __all__ = [
     "Epoch",
@@ -21,6 +22,7 @@ __all__ = [
     "TDisconnectedError",
     "TParser",
     "TWriter",
+    "attach_truth",
     "first_path_ns",
     "read_blocks",
     "read_epochs",

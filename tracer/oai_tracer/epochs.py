@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FRAMES_PER_CYCLE = 1024  # the system frame number has ten bits, TS 38.331
+MAX_SLOT = 639  # at numerology 6, TS 38.211 table 4.3.2-1
 BLOCK_EPOCHS = 16_384
 MAX_ANTENNAS = 256
 

@@ -9,9 +9,10 @@ from typing import Any
 TOA_EVENT = "GNB_PHY_UL_SRS_TOA_NS"
 FREQUENCY_EVENT = "GNB_PHY_UL_FREQ_CHANNEL_ESTIMATE"
 TIME_EVENT = "GNB_PHY_UL_TIME_CHANNEL_ESTIMATE"
+RA_EVENT = "ENB_PHY_INITIATE_RA_PROCEDURE"  # a gNB sends it too
 PHY_DEBUG_EVENT = "LEGACY_NR_PHY_DEBUG"
 LOG_PREFIX = "LEGACY_"  # every log call of OAI is also an event of this family
-CONSOLE_EVENT = "LEGACY_CONSOLE"  # our name for a line of a console log
+CONSOLE_EVENT = "console log line"
 
 RECORD_ADVICE = (
     "Record it with: record -d T_messages.txt -o srs.raw "
@@ -30,7 +31,8 @@ class Event:
     @property
     def text(self) -> str:
         """The line of a log event; empty for any other event."""
-        return str(self.fields.get("log", "")) if self.name.startswith(LOG_PREFIX) else ""
+        logged = self.name.startswith((LOG_PREFIX, CONSOLE_EVENT))
+        return str(self.fields.get("log", "")) if logged else ""
 
     def number(self, *names: str, default: int = 0) -> int:
         """The first of the named fields that is an integer."""

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from oai_tracer.epochs import FRAMES_PER_CYCLE, Epoch
+from oai_tracer.findings import Findings
 from oai_tracer.losses import Losses
 from oai_tracer.options import ReadOptions
 from oai_tracer.sample_rate import stated_rate_hz
-from oai_tracer.units import USUAL_SPACING_HZ
+from oai_tracer.sparse import SparseEpochs, by_index
 
 _NUMBER = r"-?\d{1,9}(?:\.\d{1,9})?"
 PRS_LINE = re.compile(
@@ -24,18 +25,16 @@ SHORT_PRS_LINE = re.compile(
 )
 _SHORT_OVERSAMPLING, _SHORT_RATE_HZ = 16, 92.16e6
 _STAMP = re.compile(r"\[(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?)\]")
-_WAITING_EPOCHS = 16  # held at the start, until every gNB has had its turn
 
 
 class PrsAssembler:
-    def __init__(self, options: ReadOptions, losses: Losses) -> None:
-        self._options, self._losses = options, losses
+    def __init__(self, options: ReadOptions, losses: Losses, findings: Findings) -> None:
+        self._options, self._losses, self._findings = options, losses, findings
         self._first: re.Match[str] | None = None  # the first reading of the epoch under way
         self._time_s: float | None = None
         self._samples: dict[int, float | None] = {}
         self._seen: set[tuple[str | None, ...]] = set()
-        self._waiting: list[tuple[int, int, dict[int, float | None], float | None]] = []
-        self._gnbs = self._count = 0
+        self._epochs = SparseEpochs(losses.name, by_index)
 
     def feed(self, text: str, time_s: float | None) -> Iterator[Epoch]:
         for match in (PRS_LINE if "DL PRS" in text else SHORT_PRS_LINE).finditer(text):
@@ -52,6 +51,7 @@ class PrsAssembler:
             if not self._first:
                 self._first, self._time_s = match, time_s or _stamp_s(text)
             self._seen.add(key)
+            self._findings.count("DL PRS ToA")
             if self._samples.get(gnb) is not None:
                 self._losses.add("PRS readings skipped because an earlier resource gave that gNB's")
             else:
@@ -59,39 +59,35 @@ class PrsAssembler:
                 self._samples[gnb] = float(match["toa"]) if valid else None
 
     def close(self) -> Iterator[Epoch]:
-        if self._samples and self._losses.damage and len(self._samples) < (self._gnbs or 100):
+        if (
+            self._samples
+            and self._losses.damage
+            and not 0 < len(self._epochs.keys) <= len(self._samples)
+        ):
             self._losses.unfinished += 1
             self._first = None
         yield from self._finish()
-        yield from self._release()
+        yield from self._epochs.drain(last=True)
 
     def _finish(self) -> Iterator[Epoch]:
         if not self._first:
             return
         if self._first.re is PRS_LINE:
-            usual_hz = int(self._first["size"]) * USUAL_SPACING_HZ
+            usual_hz = int(self._first["size"]) * self._options.spacing_hz
             rate_hz = stated_rate_hz(self._options, usual_hz, self._losses)
             frame, slot = int(self._first["frame"]), int(self._first["slot"])
         else:
             rate_hz = stated_rate_hz(self._options, _SHORT_RATE_HZ, self._losses)
             rate_hz *= _SHORT_OVERSAMPLING
-            frame, slot = self._count, 0
+            frame, slot = self._epochs.count, 0
         if self._options.toa == "refined":
             self._losses.add(
                 "--toa refined does not apply to PRS logs; these are the UE's values", 0
             )
         toas = {g: None if s is None else s / rate_hz * 1e9 for g, s in self._samples.items()}
-        self._waiting.append((frame % FRAMES_PER_CYCLE, slot, toas, self._time_s))
-        self._gnbs = max(self._gnbs, max(toas) + 1)
+        self._epochs.add(Epoch(frame % FRAMES_PER_CYCLE, slot, 0, (), self._time_s), toas)
         self._first, self._samples, self._seen = None, {}, set()
-        self._count += 1
-        if self._count >= _WAITING_EPOCHS:
-            yield from self._release()
-
-    def _release(self) -> Iterator[Epoch]:
-        for frame, slot, toas, time_s in self._waiting:
-            yield Epoch(frame, slot, 0, tuple(map(toas.get, range(self._gnbs))), time_s)
-        self._waiting.clear()
+        yield from self._epochs.drain()
 
 
 def _stamp_s(text: str) -> float | None:

@@ -5,11 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from oai_tracer.epochs import BLOCK_EPOCHS, Epoch, EpochBlock
-from oai_tracer.formats import Format, t_recording
+from oai_tracer.formats import Format, hdf5, mqtt, t_recording, table, tool_text
 from oai_tracer.options import ReadOptions, check_choice
 from oai_tracer.source import Location, Progress, Source, open_source
 
-FORMATS = (t_recording.FORMAT,)
+FORMATS = (
+    t_recording.FORMAT,
+    hdf5.FORMAT,
+    mqtt.FORMAT,
+    tool_text.TEXTLOG,
+    tool_text.CSV,
+    tool_text.LOG,
+    table.FORMAT,
+)
 
 _FOREIGN = {
     b"PK\x03\x04": "a ZIP archive or a spreadsheet; unpack it, or save the sheet as CSV",

@@ -9,7 +9,7 @@ from collections import Counter
 from oai_tracer.errors import InputError
 from oai_tracer.losses import Losses
 from oai_tracer.options import ReadOptions
-from oai_tracer.units import BASE_SPACING_HZ, USUAL_SPACING_HZ
+from oai_tracer.units import BASE_SPACING_HZ
 
 NUMEROLOGY_LINE = re.compile(r"frame parms for mu ([0-6]),")
 _SPACINGS_HZ = [BASE_SPACING_HZ * 2.0**mu for mu in range(7)]
@@ -49,10 +49,12 @@ class SampleRate:
                     f"size of {fft_size}; the rate is one of {rates}"
                 )
             return given / fft_size
+        if self._options.numerology is not None:
+            return self._options.spacing_hz
         if self.shown_spacing_hz:
             return self.shown_spacing_hz
         site = self._options.fallback_sample_rate_hz
-        spacing = _nearest(site / fft_size) if site else USUAL_SPACING_HZ
+        spacing = _nearest(site / fft_size) if site else self._options.spacing_hz
         if not site or not math.isclose(spacing * fft_size, site, rel_tol=1e-3):
             self._guessed[fft_size, spacing] += 1
         return spacing
@@ -75,8 +77,8 @@ def stated_rate_hz(options: ReadOptions, usual_hz: float, losses: Losses) -> flo
 
 def guess_warning(rate_hz: float) -> str:
     return (
-        f"the sample rate does not follow from the input, so {rate_hz / 1e6:g} Msps (30 kHz "
-        "subcarriers) was assumed; set --sample-rate to confirm or correct it. Epochs affected"
+        f"the sample rate does not follow from the input, so {rate_hz / 1e6:g} Msps was "
+        "assumed; set --sample-rate to confirm or correct it. Epochs affected"
     )
 
 

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from oai_tracer.errors import InputError
+from oai_tracer.findings import Findings
 from oai_tracer.losses import Losses
 
 Location = str | os.PathLike[str] | BinaryIO  # "-" is standard input
@@ -28,7 +29,7 @@ MAX_LINE_CHARS = 4 << 20
 MAX_XZ_MEMORY_BYTES = 128 << 20  # xz -9 needs 65 MiB
 # Past these sizes, data that packs better than any recording does is taken for a bomb.
 BOMB_BYTES, BOMB_BYTES_PER_BYTE = 1 << 29, 500
-BOMB_ITEMS, BOMB_ITEMS_PER_BYTE = 200_000, 5
+BOMB_WORK, BOMB_WORK_PER_BYTE = 200_000, 5
 _BOMB = "unpacks like a compression bomb, so reading stopped; if it is sound, unpack it first"
 
 _UNPACKERS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
@@ -64,6 +65,7 @@ class Source:
     def __init__(self, file: BinaryIO, name: str, progress: Progress | None = None) -> None:
         self.name = name
         self.losses = Losses(name)
+        self.findings = Findings()
         self.head = b""
         self.compression: str | None = None
         self.file = file
@@ -71,7 +73,7 @@ class Source:
         self._read: Callable[[int], bytes] = self._packed.read
         self._progress = progress
         self._size = _regular_size(file)
-        self._bytes = self._items = 0
+        self._bytes = self._work = 0
         self._ended = False
         for magic, (compression, unpack) in _UNPACKERS.items():
             if self._packed.start.startswith(magic):
@@ -113,21 +115,19 @@ class Source:
         for chunk in self.chunks():
             *lines, rest = (rest + decoder.decode(chunk)).split("\n")
             yield lines, True
-            self.count_items(len(lines))
+            self.count_work(len(lines))
             if len(rest) > MAX_LINE_CHARS:
-                self.abandon(
-                    f"has a line of over {MAX_LINE_CHARS >> 20} MiB; reading stopped there"
-                )
+                self.abandon(f"reading stopped at a line of over {MAX_LINE_CHARS >> 20} MiB")
                 return
         *lines, rest = (rest + decoder.decode(b"", final=True)).split("\n")
         yield lines, True
         if rest.strip() and not self.losses.damage:
             yield [rest], False
 
-    def count_items(self, count: int) -> None:
-        """Note parsing work, in records or lines, so that a bomb of tiny ones is stopped too."""
-        self._items += count
-        if self._items > max(BOMB_ITEMS, BOMB_ITEMS_PER_BYTE * self._packed.count):
+    def count_work(self, count: int) -> None:
+        """Note parsing work, in lines or their equal, so that a bomb of tiny items is stopped too."""
+        self._work += count
+        if self._work > max(BOMB_WORK, BOMB_WORK_PER_BYTE * self._packed.count):
             self.abandon(_BOMB)
 
     def abandon(self, damage: str) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 NOT_HEARD_NS = -32768  # the int16 that stands for "no time of arrival"
+BRANCHES = ("nrppa", "mqtt")
 NRPPA_BRANCH_MARK = "GNB_PHY_UL_FREQ_CHANNEL_ESTIMATE_OVER_SAMPLING"  # an event only they define
 
 

@@ -17,23 +17,23 @@ def _matches(source: Source) -> bool:
 
 
 def _blocks(source: Source, options: ReadOptions) -> Blocks:
-    stream = EpochStream(options, source.losses)
+    stream = EpochStream(options, source.losses, source.findings)
     for chunk in source.chunks():
         before = stream.work
         yield from stream.feed(chunk)
-        source.count_items(stream.work - before)
+        source.count_work(stream.work - before)
         if stream.parser.damage:
             break
     yield from stream.close()
     return stream.assembler.why_empty()
 
 
-def records(source: Source) -> Iterator[Records]:
+def _records(source: Source) -> Iterator[Records]:
     parser = TParser()
     for chunk in source.chunks():
         for batch in parser.feed(chunk):
             yield batch
-            source.count_items(len(batch))
+            source.count_work(len(batch))
         if parser.damage:
             break
     parser.close()
@@ -42,7 +42,7 @@ def records(source: Source) -> Iterator[Records]:
 
 
 def _events(source: Source) -> Iterator[Iterable[Event]]:
-    return (batch.events(source.losses) for batch in records(source))
+    return (batch.events(source.losses) for batch in _records(source))
 
 
 FORMAT = Format("raw", "T tracer recording", _matches, _blocks, _events)

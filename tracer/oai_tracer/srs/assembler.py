@@ -13,8 +13,9 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from oai_tracer.epochs import FRAMES_PER_CYCLE, MAX_ANTENNAS, Epoch
+from oai_tracer.epochs import FRAMES_PER_CYCLE, MAX_ANTENNAS, MAX_SLOT, Epoch
 from oai_tracer.events import FREQUENCY_EVENT, RECORD_ADVICE, TIME_EVENT, TOA_EVENT, Event
+from oai_tracer.findings import Findings
 from oai_tracer.losses import Losses
 from oai_tracer.options import ReadOptions
 from oai_tracer.prs import PrsAssembler
@@ -24,7 +25,6 @@ from oai_tracer.srs.log_lines import SRS_DUE, SRS_OWNER, TOA_LINES, toas_in
 from oai_tracer.t.records import MALFORMED
 from oai_tracer.versions import NOT_HEARD_NS
 
-MAX_SLOT = 639  # at numerology 6, TS 38.211 table 4.3.2-1
 _MAX_PORTS = 8
 _MAX_OPEN = 64
 _MAX_OCCASION_BYTES = 32 << 20
@@ -51,10 +51,10 @@ class _Occasion:
 
 
 class Assembler:
-    def __init__(self, options: ReadOptions, losses: Losses) -> None:
+    def __init__(self, options: ReadOptions, losses: Losses, findings: Findings) -> None:
         self.rate = SampleRate(options, losses)
-        self._refined, self._losses = options.toa == "refined", losses
-        self._prs = PrsAssembler(options, losses)
+        self._refined, self._losses, self._findings = options.toa == "refined", losses, findings
+        self._prs = PrsAssembler(options, losses, findings)
         self._open: list[_Occasion] = []
         self._shapes: dict[int | None, set[Part]] = {}
         self._antennas = 0
@@ -81,12 +81,13 @@ class Assembler:
     def why_empty(self) -> str:
         """What to tell a user whose input gave no epoch."""
         if self._buffers_omitted:
-            return f"it leaves out the buffers that hold the time of arrival. {RECORD_ADVICE}"
+            return f"it lacks the buffers with the times (textlog needs -full). {RECORD_ADVICE}"
         if self._refined and self._best_rank is not None:
             return f"--toa refined needs channel estimates; use --toa oai. {RECORD_ADVICE}"
         return f"it holds no SRS time of arrival. {RECORD_ADVICE}"
 
     def _srs_event(self, event: Event) -> Iterator[Epoch]:
+        self._findings.see_srs(event)
         data = event.buffer("toa_ns", "chest_f", "chest_t")
         if data is None:
             self._buffers_omitted = True
@@ -133,6 +134,8 @@ class Assembler:
         for rank, index, toa_ns in toas_in(text):
             if self._best_rank is not None and rank > self._best_rank:
                 continue
+            if rank != self._best_rank:
+                self._findings.narrow(TOA_LINES[rank].versions)
             self._best_rank = rank
             frame, slot = self._due or (None, 0)
             self._due = None
@@ -181,7 +184,9 @@ class Assembler:
         if rank != _EVENT_RANK or estimating:
             whole &= len(indexes) >= self._antennas or (named and not last)
             # With no earlier occasion to compare, one that meets damage may lack antennas.
-            whole &= not (last and self._losses.damage and not self._antennas)
+            whole &= not (
+                last and self._losses.damage and not self._antennas and not (own and estimates)
+            )
         if not whole:
             if last:
                 self._losses.unfinished += 1

@@ -24,6 +24,7 @@ _NOISE_CELLS = 64  # OAI's interpolation colours the noise, so it is measured ne
 _MAX_PATHS = 8
 _CLOSEST_CELLS = 0.4  # two paths any closer are one path and a model error
 _MIN_SUBCARRIERS = 12
+_SIDELOBE = 0.35  # without phases, sidelobes cannot be taken out and must be stepped over
 
 
 class Arrival(NamedTuple):
@@ -120,3 +121,20 @@ def _fit(band: Complex, delays: Real) -> tuple[Real, Real, Complex]:
         if np.abs(step).max() < 1e-4:
             break
     return delays, (np.abs(gains) ** 2).sum(axis=1), rest.T
+
+
+def first_peak_index(magnitudes: Real) -> float:
+    """The first path in an impulse response without phases, in samples; NaN if none is clear."""
+    size, strongest = len(magnitudes), int(np.argmax(magnitudes))
+    reach = max(int(_REACH_SYMBOLS * size), 2)
+    near = magnitudes.take(np.arange(strongest - reach, strongest + reach + 1), mode="wrap")
+    floor = math.sqrt(GATE) * float(np.median(near))
+    if not near[reach] > max(floor, 0) or not np.isfinite(near).all():
+        return math.nan
+    floor = max(floor, _SIDELOBE * near[reach])
+    for index in range(1, reach + 1):
+        left, middle, right = near[index - 1 : index + 2]
+        if middle > floor and left < middle >= right:
+            shift = (right - left) / (2 * (2 * middle - left - right))  # the parabola's vertex
+            return float((strongest - reach + index + shift) % size)
+    return math.nan

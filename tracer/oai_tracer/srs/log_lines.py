@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from oai_tracer.versions import NOT_HEARD_NS
+from oai_tracer.versions import BRANCHES, NOT_HEARD_NS
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +22,6 @@ def _line(text: str) -> re.Pattern[str]:
     return re.compile(text.replace("<ns>", r"(?P<ns>-?\d{1,6})\b"))
 
 
-_BRANCHES = ("nrppa", "mqtt")
 _PHY_FAILED = (65535, 32768, NOT_HEARD_NS)
 _MAC_FAILED = (*_PHY_FAILED, -1)  # 65535 after its passage through an int16
 
@@ -33,12 +32,12 @@ TOA_LINES = (
         _PHY_FAILED,
         ("2026",),
     ),
-    ToaLine(_line(r"\[first\] srs_toa_ns\[<i>\] = <ns>"), _PHY_FAILED, _BRANCHES),
-    ToaLine(_line(r"\[second\] srs_toa_ns\[<i>\] = <ns>"), _PHY_FAILED, _BRANCHES),
+    ToaLine(_line(r"\[first\] srs_toa_ns\[<i>\] = <ns>"), _PHY_FAILED, BRANCHES),
+    ToaLine(_line(r"\[second\] srs_toa_ns\[<i>\] = <ns>"), _PHY_FAILED, BRANCHES),
     ToaLine(_line(r"TRP <i>, ToA +<ns>,"), _PHY_FAILED, ("2026",), names_trp=True),
     ToaLine(_line(r"TRP <i>: ToA: <ns>"), _PHY_FAILED, ("mqtt",)),
-    ToaLine(_line(r"\bToA\[<i>\] = <ns>"), _MAC_FAILED, _BRANCHES),
-    ToaLine(_line(r"Non-UE associated SRS with ToA <ns>"), _MAC_FAILED, _BRANCHES),
+    ToaLine(_line(r"\bToA\[<i>\] = <ns>"), _MAC_FAILED, BRANCHES),
+    ToaLine(_line(r"Non-UE associated SRS with ToA <ns>"), _MAC_FAILED, BRANCHES),
 )
 SRS_DUE = re.compile(r"\((\d{1,4})\.(\d{1,3})\) gNB is waiting for SRS")
 SRS_OWNER = re.compile(

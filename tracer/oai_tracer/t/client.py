@@ -12,6 +12,7 @@ from typing import BinaryIO, Self
 from oai_tracer.epochs import EpochBlock
 from oai_tracer.errors import InputError
 from oai_tracer.events import FREQUENCY_EVENT, PHY_DEBUG_EVENT, TOA_EVENT
+from oai_tracer.findings import Findings
 from oai_tracer.losses import Losses
 from oai_tracer.options import ReadOptions
 from oai_tracer.source import CHUNK_BYTES
@@ -49,7 +50,7 @@ class TClient:
         self._options = options or ReadOptions()
         self._events, self._tee, self._timeout_s = tuple(events), tee, timeout_s
         self._losses = Losses(self.name)
-        self._stream = EpochStream(self._options, self._losses)
+        self._stream = EpochStream(self._options, self._losses, Findings())
         self._ended: str | None = None
         self._nudge_at: float | None = time.monotonic() + _NUDGE_AFTER_S
         try:

@@ -10,11 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from oai_tracer.epochs import FRAMES_PER_CYCLE, MAX_ANTENNAS, EpochBlock, to_blocks
+from oai_tracer.epochs import FRAMES_PER_CYCLE, MAX_ANTENNAS, MAX_SLOT, EpochBlock, to_blocks
 from oai_tracer.events import FREQUENCY_EVENT, LOG_PREFIX, TIME_EVENT, TOA_EVENT
+from oai_tracer.findings import Findings
 from oai_tracer.losses import Losses
 from oai_tracer.options import ReadOptions
-from oai_tracer.srs.assembler import MAX_SLOT, Assembler
+from oai_tracer.srs.assembler import Assembler
 from oai_tracer.t.database import Database, EventType
 from oai_tracer.t.records import HEADER, MALFORMED, Records, TParser
 from oai_tracer.versions import NOT_HEARD_NS
@@ -23,11 +24,11 @@ _ESTIMATES = (FREQUENCY_EVENT, TIME_EVENT)
 
 
 class EpochStream:
-    def __init__(self, options: ReadOptions, losses: Losses) -> None:
+    def __init__(self, options: ReadOptions, losses: Losses, findings: Findings) -> None:
         self.parser = TParser()
-        self.assembler = Assembler(options, losses)
+        self.assembler = Assembler(options, losses, findings)
         self.work = 0  # in events decoded, or the equal of that
-        self._options, self._losses = options, losses
+        self._options, self._losses, self._findings = options, losses, findings
         self._database: Database | None = None
         self._as_arrays = False
         self._under_way = False  # estimates have come whose ToA event has not
@@ -37,8 +38,11 @@ class EpochStream:
             self.work += len(records) // 16
             if self._database not in (None, records.database):  # recordings joined end to end
                 yield from self._flush()
-                self.assembler = Assembler(self._options, self._losses)
+                self.assembler = Assembler(self._options, self._losses, self._findings)
             self._database = records.database
+            self._findings.see_database(records.database)
+            for name, count in records.counts().items():
+                self._findings.count(name, count)
             yield from self._read(records)
 
     def close(self) -> Iterator[EpochBlock]:

@@ -43,6 +43,11 @@ class Records:
             self.database, self.data, self.starts[rows], self.sizes[rows], self.ids[rows]
         )
 
+    def counts(self) -> dict[str, int]:
+        """The number of records of each event that is present."""
+        counts = np.bincount(self.ids)
+        return {self.database.types[i].name: int(counts[i]) for i in np.flatnonzero(counts)}
+
     def where(self, wanted: Callable[[str], bool]) -> NDArray[np.int64]:
         """The positions of the records whose event name is wanted."""
         present = np.flatnonzero(np.bincount(self.ids)).tolist()
