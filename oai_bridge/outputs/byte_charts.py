@@ -1,0 +1,60 @@
+"""Bars of bytes by layout and by cause, for runs and for `oai-bridge bytes`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from oai_bridge.figures import new_figure
+from oai_bridge.outputs.page import Chart
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays apart under colour blindness
+BLUE, SKY, GREEN, ORANGE, VERMILION = "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#d55e00"
+PURPLE, GREY = "#cc79a7", "#8a919c"
+LAYOUT_COLORS = {"standard": GREY, "per_trp": ORANGE, "packed_native": SKY, "packed": BLUE}
+
+
+def new_axes(height_in: float) -> tuple[Figure, Axes]:
+    """As wide as a column of a paper, or a phone."""
+    figure = new_figure(4.2, height_in)
+    axes = figure.subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=9)
+    return figure, axes
+
+
+def cause_label(cause: str) -> str:
+    return cause.replace("re_", "re-").replace("_", " ")
+
+
+def layout_chart(per_epoch: Mapping[str, float]) -> Chart:
+    colors = [LAYOUT_COLORS[layout] for layout in per_epoch]
+    note = (
+        "Only standard is accepted by an unmodified LMF. packed_native is packed without colours."
+    )
+    figure = _bars(per_epoch, colors, "NRPPa bytes per epoch")
+    return Chart("bytes-by-layout", "Bytes by layout", figure, note)
+
+
+def cause_chart(saved_per_epoch: Mapping[str, float]) -> Chart:
+    values = {cause_label(cause): size for cause, size in saved_per_epoch.items()}
+    colors = [VERMILION if v < 0 else BLUE if c == "codebook" else GREY for c, v in values.items()]
+    note = "The steps from standard to packed. Fallbacks count against the codebook."
+    figure = _bars(values, colors, "NRPPa bytes saved per epoch")
+    return Chart("saving-by-cause", "The saving by cause", figure, note)
+
+
+def _bars(values: Mapping[str, float], colors: list[str], label: str) -> Figure:
+    figure, axes = new_axes(2.2)
+    axes.barh(list(values), list(values.values()), color=colors, height=0.65)
+    for place, value in enumerate(values.values()):
+        end = max(value, 0), place
+        axes.annotate(f"{value:,.2f}", end, (3, -3), textcoords="offset points", size=9)
+    low, high = min(0, *values.values()), max(1, *values.values())
+    axes.set(xlabel=label, xlim=(low, high + 0.2 * (high - low)))
+    axes.invert_yaxis()
+    return figure

@@ -1,0 +1,69 @@
+"""epochs.csv: a row for each epoch, written block by block."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oai_bridge.outputs.tables import csv_text
+from oai_bridge.runs.outcomes import Outcomes
+from oai_bridge.sides.catalog import Catalog
+from oai_bridge.sides.columns import Floats, Ints
+from oai_bridge.sides.decisions import NO_CAUSE, Cause, Status
+
+Texts = NDArray[np.object_]
+
+_COLUMNS = (
+    "frame,slot,status,cell_x,cell_y,rnti,cause,cell,native_cell,wrong_unflagged,codebook_id,"
+    "x_m,y_m,true_x_m,true_y_m,true_cell,error_m"
+)
+
+
+class EpochTable:
+    def __init__(self, file: BinaryIO, catalog: Catalog) -> None:
+        self._file, self._catalog = file, catalog
+        errors = "".join(f",toa_error_{trp_id}_ns" for trp_id in catalog.site.trp_ids)
+        file.write(f"{_COLUMNS}{errors}\n".encode())
+
+    def add(self, epochs: Outcomes) -> None:
+        columns = [
+            _counts(epochs.frame),
+            _counts(epochs.slot),
+            _texts(epochs.status, lambda status: Status(status).name),
+            *map(_counts, epochs.cell_xy.T),
+            _counts(epochs.rnti),
+            _texts(epochs.cause, lambda cause: "" if cause == NO_CAUSE else Cause(cause).name),
+            self._names(epochs, epochs.cell),
+            self._names(epochs, epochs.native_cell),
+            _counts(epochs.wrong_unflagged.astype(np.int64)),
+            _counts(epochs.codebook_id),
+            *map(_reals, [*epochs.center_m.T, *epochs.truth_m.T]),
+            self._names(epochs, epochs.true_cell),
+            *map(_reals, [epochs.error_m, *epochs.toa_error_ns.T]),
+        ]
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        self._file.write("\n".join([*map(",".join, rows), ""]).encode())
+
+    def _names(self, epochs: Outcomes, cells: Ints) -> Texts:
+        names = np.empty(len(cells), object)
+        for site, rows in self._catalog.by_site(epochs.codebook_id):
+            distinct, places = np.unique(cells[rows], return_inverse=True)
+            names[rows] = np.array([csv_text(site.cell_name(c)) for c in distinct], object)[places]
+        return names
+
+
+def _texts(values: NDArray[Any], spell: Callable[[Any], str]) -> Texts:
+    """Most columns have few distinct values, so each is spelt only once."""
+    distinct, places = np.unique(values, return_inverse=True)
+    return np.array([*map(spell, distinct.tolist())], object)[places]
+
+
+def _counts(values: Ints) -> Texts:
+    return _texts(values, lambda value: "" if value < 0 else str(value))
+
+
+def _reals(values: Floats) -> Texts:
+    return _texts(values.round(3) + 0.0, lambda value: repr(value) if value == value else "")

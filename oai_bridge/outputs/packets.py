@@ -1,0 +1,109 @@
+"""NRPPa PDUs as NGAP over SCTP, IPv4 and Ethernet, in pcap records.
+
+Packets of one length are built together as a matrix of octets. Scapy, which the tests compare
+with, needs about a millisecond for each, and a replay may have millions.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from functools import cache
+from ipaddress import IPv4Address
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oai_bridge.sides.columns import Ints
+from oai_codec.ngap import SCTP_PORT, SCTP_PPID, wrap_ngap
+from oai_codec.nrppa.wire import group_rows
+
+Octets = NDArray[np.uint8]
+
+PCAP_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 1 << 18, 1)  # microseconds, Ethernet
+MTU_BYTES = 1500
+_AMF_ADDRESS = int(IPv4Address("192.0.2.1"))  # RFC 5737's range for documentation
+_FIRST_GNB_ADDRESS = int(IPv4Address("192.0.2.11"))
+
+_RECORD = np.dtype([(name, "<u4") for name in ("s", "us", "kept", "length")])
+_ETHERNET = np.dtype(
+    [("to_oui", ">u2"), ("to", ">u4"), ("from_oui", ">u2"), ("from", ">u4"), ("type", ">u2")]
+)
+_IP = np.dtype(  # RFC 791 section 3.1
+    [(name, ">u2") for name in ("version", "length", "id", "flags", "protocol", "checksum")]
+    + [("from", ">u4"), ("to", ">u4")]
+)
+_SCTP = np.dtype(  # RFC 9260 sections 3.1 and 3.3.1: the common header and one DATA chunk
+    [
+        *[("from", ">u2"), ("to", ">u2"), ("tag", ">u4"), ("checksum", "<u4")],
+        *[("type", ">u2"), ("length", ">u2"), ("tsn", ">u4")],
+        *[("stream", ">u2"), ("sequence", ">u2"), ("ppid", ">u4")],
+    ]
+)
+_CHUNK_HEADER_BYTES = 16
+_CASTAGNOLI = 0x82F63B78  # RFC 9260 appendix A, bits reversed
+
+
+def ip_bytes(ngap_bytes: int) -> int:
+    """The IPv4 bytes of one NGAP message, which SCTP cuts into pieces that fit the MTU."""
+    headers = _IP.itemsize + _SCTP.itemsize
+    packets = -(-ngap_bytes // (MTU_BYTES - headers))
+    return packets * headers + ngap_bytes + -ngap_bytes % 4
+
+
+def pcap_records(
+    pdus: Sequence[bytes], time_us: Ints, gnb_place: Ints, uplink: Ints, sequence: Ints
+) -> bytes:
+    """A record for each PDU. `sequence` counts the messages of one gNB and direction."""
+    records = np.empty(len(pdus), object)
+    sizes = np.fromiter(map(len, pdus), np.int64, len(pdus))
+    for (size, up), rows in group_rows(np.column_stack([sizes, uplink])):
+        # The NRPPa PDU ends its NGAP message, and all that comes before depends on its size only.
+        head, body = wrap_ngap(bytes(size), uplink=bool(up))[:-size], [pdus[r] for r in rows]
+        ngap = np.frombuffer(head + head.join(body), np.uint8).reshape(len(rows), -1)
+        ends = [np.full(len(rows), _AMF_ADDRESS), _FIRST_GNB_ADDRESS + gnb_place[rows]]
+        source, target = ends[up], ends[1 - up]
+        packets = _ip(_sctp(ngap, sequence[rows], target), source, target)
+        local = 0x0200  # a locally administered MAC address
+        frames = _put_header(_ETHERNET, packets, local, target, local, source, 0x0800)
+        length = frames.shape[1]
+        whole = _put_header(_RECORD, frames, *np.divmod(time_us[rows], 10**6), length, length)
+        records[rows] = whole.view(f"V{whole.shape[1]}").ravel().tolist()
+    return b"".join(records)
+
+
+def _sctp(ngap: Octets, sequence: Ints, tag: Ints) -> Octets:
+    """Stream 0 carries the signalling that belongs to no UE (TS 38.412 clause 7)."""
+    whole_data, length = 0x0003, _CHUNK_HEADER_BYTES + ngap.shape[1]
+    chunk = whole_data, length, sequence + 1, 0, sequence, SCTP_PPID
+    padded = np.pad(ngap, ((0, 0), (0, -length % 4)))
+    packets = _put_header(_SCTP, padded, SCTP_PORT, SCTP_PORT, tag, 0, *chunk)
+    crc, table = np.full(len(packets), 0xFFFFFFFF, np.uint32), _crc_table()
+    for column in packets.T:
+        crc = table[crc.astype(np.uint8) ^ column] ^ crc >> 8
+    packets[:, : _SCTP.itemsize].view(_SCTP)["checksum"][:, 0] = ~crc
+    return packets
+
+
+def _ip(payload: Octets, source: Ints, target: Ints) -> Octets:
+    dont_fragment, ttl_and_sctp, length = 0x4000, 64 << 8 | 132, _IP.itemsize + payload.shape[1]
+    fields = 0x4500, length, 0, dont_fragment, ttl_and_sctp, 0, source, target
+    packets = _put_header(_IP, payload, *fields)
+    header = packets[:, : _IP.itemsize]
+    header.view(_IP)["checksum"][:, 0] = -header.view(">u2").sum(axis=1, dtype=np.int64) % 0xFFFF
+    return packets
+
+
+def _put_header(layout: np.dtype[np.void], payload: Octets, *values: Ints | int) -> Octets:
+    header = np.zeros(len(payload), layout)
+    for name, value in zip(layout.names or (), values, strict=True):
+        header[name] = value
+    return np.hstack([header.view(np.uint8).reshape(len(payload), -1), payload])
+
+
+@cache
+def _crc_table() -> NDArray[np.uint32]:
+    table = np.arange(256, dtype=np.uint32)
+    for _ in range(8):
+        table = table >> 1 ^ (table & 1) * np.uint32(_CASTAGNOLI)
+    return table

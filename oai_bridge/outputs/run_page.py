@@ -1,0 +1,135 @@
+"""What the report of a replay or a scenario run says."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from oai_bridge.outputs.byte_charts import cause_chart, layout_chart
+from oai_bridge.outputs.page import Page
+from oai_bridge.outputs.run_charts import map_chart, status_chart, timing_chart
+from oai_bridge.outputs.samples import RunSamples
+from oai_bridge.outputs.tables import Table
+from oai_bridge.runs.summary import Summary
+from oai_bridge.runs.text import bytes_table, savings_table, status_table
+from oai_bridge.sides.catalog import Catalog
+from oai_bridge.sides.decisions import Status
+
+_SHOWN_ELSEWHERE = {
+    *(status.name for status in Status),
+    *("wrong_unflagged", "causes", "bytes", "saved_bytes", "warnings", "unmet"),
+    *("position_error_m", "in_true_cell", "toa_error_ns"),
+}
+_EMULATED = (
+    "The radio was emulated: no OAI code ran. These figures show the bridge at work, "
+    "not the accuracy of a gNB."
+)
+
+
+def run_page(summary: Summary, catalog: Catalog, samples: RunSamples) -> Page:
+    facts, epochs = summary.to_dict(), max(summary.epochs, 1)
+    site, unmet = catalog.site_of(summary.codebook_id), facts.get("unmet") or []
+    subject = f"Scenario {facts['scenario']}" if facts.get("scenario") else "Replay"
+    alerts = [_EMULATED] if facts.get("radio") == "emulated" else []
+    alerts += [f"Expectation not met: {text}" for text in unmet]
+    alerts += [f"Warning: {text}" for text in summary.warnings]
+    if len(catalog.known_ids()) > 1:
+        alerts.append(
+            f"The run had several codebooks. The map has the cells of {summary.codebook_id}."
+        )
+    clean = summary.decoded == summary.epochs > 0
+    return Page(
+        f"{subject} at site {summary.site}",
+        _verdict(summary),
+        "bad" if summary.wrong_unflagged or unmet else "good" if clean else "mixed",
+        {
+            "Decisions": [
+                map_chart(site, samples),
+                status_chart(samples),
+                timing_chart(site, samples.everything),
+            ],
+            "Bytes": [
+                layout_chart({name: size / epochs for name, size in summary.bytes.items()}),
+                cause_chart({name: size / epochs for name, size in summary.saved_bytes.items()}),
+                Table("bytes", "All messages", *bytes_table(summary), _tables_note(summary)),
+            ],
+            "Counts": [
+                Table("statuses", "Statuses", *status_table(summary), _causes_note(summary)),
+                Table("saving", "The saving by cause", *savings_table(summary)),
+                _error_table(summary),
+            ],
+            "What was run on what": [_facts_table(facts, catalog)],
+        },
+        alerts,
+    )
+
+
+def saving_clause(standard: float, packed: float, codebook: float) -> str:
+    """How `packed` compares with `standard`, never without the codebook's own share."""
+    change = f"{100 * abs(standard - packed) / standard:.1f} %"
+    return (
+        f"packed needs {change} {'fewer' if packed <= standard else 'more'} NRPPa bytes than "
+        f"standard, and the codebook itself {'saves' if codebook >= 0 else 'costs'} "
+        f"{100 * abs(codebook) / standard:.1f} % of standard's bytes"
+    )
+
+
+def _verdict(summary: Summary) -> str:
+    wrong = f"{summary.wrong_unflagged:,}" if summary.wrong_unflagged else "none"
+    text = f"{summary.decoded:,} of {summary.epochs:,} epochs were decoded from colours"
+    if summary.decoded:
+        text += f", {wrong} of them to another cell than native reports give"
+    if standard := summary.bytes["standard"]:
+        codebook = summary.saved_bytes["codebook"] + summary.saved_bytes["native_re_reports"]
+        text += "; " + saving_clause(standard, summary.bytes["packed"], codebook)
+        if summary.saved_bytes["native_re_reports"]:
+            text += ", native re-reports included"
+    return text + "."
+
+
+def _causes_note(summary: Summary) -> str:
+    causes = [f"{name.replace('_', ' ')} {count:,}" for name, count in summary.causes.items()]
+    wrong = "Wrong, unflagged epochs are among the decoded."
+    return f"{wrong} Causes of the others: {', '.join(causes)}." if causes else wrong
+
+
+def _tables_note(summary: Summary) -> str:
+    return (
+        "Fallbacks and native re-reports are included. Sending the tables to the gNBs takes "
+        f"{summary.table_bytes:,} bytes more, once."
+    )
+
+
+def _error_table(summary: Summary) -> Table:
+    keys = {"median": "p50", "90 %": "p90", "99 %": "p99", "largest": "max"}
+    errors = {"position (m)": summary.position_error_m, "timing (ns)": summary.toa_error_ns}
+    rows = [
+        [name, *(f"{error[key]:,.2f}" if error else "-" for key in keys.values())]
+        for name, error in errors.items()
+    ]
+    note = "No true position is known."
+    if summary.in_true_cell is not None:
+        note = (
+            "Position: from the decided cell's centre to the truth. The decided cell is the true "
+            f"one in {100 * summary.in_true_cell:.1f} % of the epochs that have both."
+        )
+    return Table("errors", "Errors against the truth", ["error", *keys], rows, note)
+
+
+def _facts_table(facts: Mapping[str, Any], catalog: Catalog) -> Table:
+    rows = [[key, _spell(value)] for key, value in facts.items() if key not in _SHOWN_ELSEWHERE]
+    rows.append(["TRPs", f"{len(catalog.site.trps)}, on gNB {_spell(list(catalog.gnbs))}"])
+    for book in map(catalog.codebook, catalog.known_ids()):
+        about = {"sizes": book.sizes, **book.settings, "SHA-256": book.sha256}
+        rows.append([f"codebook {book.id}", _spell(about)])
+    return Table("run", "Inputs and settings", ["key", "value"], rows)
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key} {_spell(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_spell, value)) or "none"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "none" if value is None else str(value)
