@@ -36,11 +36,12 @@ class Ledger:
         self._bytes: Counter[tuple[str, int]] = Counter()
         self._messages: Counter[tuple[str, int]] = Counter()
         self._exchange_bytes = self._exchange_messages = 0
+        self._gnbs = gnb_columns(site)
         others = {(layout, batch) for layout in (*LAYOUTS, PACKED_RTOA) if layout != "packed"}
         self._sides = {
             (layout, size, gnb): GnbSide(site, gnb, wire, layout=layout, batch=size, history=0)
             for layout, size in sorted(others | {(PACKED_RTOA, 1)})
-            for gnb in gnb_columns(site)
+            for gnb in self._gnbs
         }
 
     def switch_code(self, gnb: int, code: GnbCode | None, from_slots: int | None = None) -> None:
@@ -50,8 +51,13 @@ class Ledger:
                 side.codes.switch(code, from_slots)
 
     def add_epochs(self, epochs: Measured, flush: bool = False) -> None:
-        for (layout, size, gnb), side in self._sides.items():
-            self._count(layout, size, gnb, side.report(epochs.at_trps(side.columns), flush))
+        for gnb, columns in self._gnbs.items():
+            self.add_gnb_epochs(gnb, epochs.at_trps(columns), flush)
+
+    def add_gnb_epochs(self, gnb: int, epochs: Measured, flush: bool = False) -> None:
+        for (layout, size, own), side in self._sides.items():
+            if own == gnb:
+                self._count(layout, size, gnb, side.report(epochs, flush))
 
     def add_packed(self, gnb: int, reports: Messages) -> None:
         self._count("packed", self._batch, gnb, reports)

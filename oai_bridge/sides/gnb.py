@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from oai_bridge.errors import BridgeError
-from oai_bridge.sides.clock import Schedule, nearest
+from oai_bridge.sides.clock import Schedule
 from oai_bridge.sides.coding import GnbCode, to_bins, to_colors, to_finest_bins
 from oai_bridge.sides.columns import Ints, Mask
 from oai_bridge.sides.link import LAYOUTS, Messages, epoch_keys, gnb_columns, measurement_ids
@@ -65,7 +65,7 @@ class GnbSide:
         """Take this gNB's columns of some epochs; give the reports that are due."""
         self._history.add(epochs)
         if len(epochs):
-            self._now_slots = int(epochs.time_slots[-1])
+            self._now_slots = int(epochs.time_slots.max())
         held = Measured.join([self._waiting, epochs])
         left = np.ones(len(held), np.bool_)
         messages = Messages.gather(self._encode(held, left, flush), held.time_slots, held.source_s)
@@ -83,11 +83,10 @@ class GnbSide:
             if isinstance(group.shape, RequestShape):
                 transaction, ue, _, frame, slot, cycles_back, *_ = group.columns
                 stamps = frame * wire.slots_per_frame + slot
-                if requests.time_slots is None:
-                    now = times = nearest(stamps, self._now_slots, wire.cycle_slots)
-                else:
+                now = np.full_like(stamps, self._now_slots)
+                if requests.time_slots is not None:
                     now = requests.time_slots[group.rows]
-                    times = now - (now - stamps) % wire.cycle_slots
+                times = now - (now - stamps) % wire.cycle_slots
                 asked.append(
                     np.stack([transaction, ue, times - cycles_back * wire.cycle_slots, now])
                 )
@@ -169,7 +168,9 @@ class _History:
     def find(self, keys: Ints) -> tuple[Ints, Measured]:
         """The places in `keys` of those that are stored, and their epochs."""
         recent = np.flatnonzero(self._keys >= keys.min(initial=np.iinfo(np.int64).max))
-        recent = recent[np.argsort(self._keys[recent], kind="stable")]
+        # A restarted gNB can repeat a key; the newest comes first.
+        age = (self._added - 1 - recent) % max(len(self._keys), 1)
+        recent = recent[np.lexsort((age, self._keys[recent]))]
         found = np.flatnonzero(np.isin(keys, self._keys[recent]))
         at = recent[np.searchsorted(self._keys[recent], keys[found])]
         stored = self._keys[at]

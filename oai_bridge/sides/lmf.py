@@ -39,7 +39,7 @@ class LmfSide:
         self.clock = LiveClock(wire.cycle_slots)
         self.refused: Counter[str] = Counter()  # PDUs or results that gave no entry, by cause
         self.late = 0  # results for an epoch that was already decided
-        self._wire, self._deadline_s, self._max_pending = wire, deadline_s, max_pending
+        self._wire, self.deadline_s, self._max_pending = wire, deadline_s, max_pending
         trp_ids = catalog.site.trp_ids
         self._columns = np.full(1 << 16, -1)
         self._columns[list(trp_ids)] = range(len(trp_ids))
@@ -56,10 +56,10 @@ class LmfSide:
         """`now_s` is any steady clock; only the deadline uses it."""
         entries, refused = read_reports(self._wire, messages.pdus, self.catalog)
         for cause in refused.values():
-            self._refuse(cause)
+            self.refuse(cause)
         columns = self._columns[entries.trp_id]
         for trp_id in entries.trp_id[columns < 0].tolist():
-            self._refuse(f"TRP {trp_id} is not in site {self.catalog.site.name}")
+            self.refuse(f"TRP {trp_id} is not in site {self.catalog.site.name}")
         arrived = self._arrival_times(entries, messages)
         keys = epoch_keys(entries.measurement_id, arrived - entries.before_slots)
         keep = columns >= 0
@@ -86,7 +86,7 @@ class LmfSide:
         `give_up` treats every incomplete epoch as overdue.
         """
         table = self._pending
-        due = table.complete | (now_s - table.since_s > self._deadline_s) | give_up
+        due = table.complete | (now_s - table.since_s > self.deadline_s) | give_up
         if hold_latest:
             due &= ~table.latest_of_each_ue() | (table.status != UNJUDGED)
         due[: max(len(table) - self._max_pending, 0)] = True
@@ -142,16 +142,16 @@ class LmfSide:
 
     def _remember(self, keys: Ints, now_s: float) -> None:
         """Only where there is a deadline can a report come after its epoch's end."""
-        if math.isinf(self._deadline_s):
+        if math.isinf(self.deadline_s):
             return
         closed = self._closed
         closed.update(dict.fromkeys(keys.tolist(), now_s))
-        oldest_s = now_s - max(_REMEMBER_S, 2 * self._deadline_s)
+        oldest_s = now_s - max(_REMEMBER_S, 2 * self.deadline_s)
         while closed and (
             len(closed) > self._max_pending or next(iter(closed.values())) < oldest_s
         ):
             closed.popitem(last=False)
 
-    def _refuse(self, cause: str) -> None:
+    def refuse(self, cause: str, count: int = 1) -> None:
         known = cause in self.refused or len(self.refused) < _MAX_CAUSES
-        self.refused[cause if known else "other causes"] += 1
+        self.refused[cause if known else "other causes"] += count

@@ -31,7 +31,7 @@ def encode_packed(wire: Wire, epochs: Rows, digits: Digits, batches: Ints) -> En
     gap = steps != period[:, None]
     native = digits.reason[batches] != CODED
     lowest, radix = _windows(digits, batches, native)
-    too_far = (steps > MAX_STEP_SLOTS).any(axis=1)
+    too_far = ((steps < 0) | (steps > MAX_STEP_SLOTS)).any(axis=1)
     keys = np.column_stack([gap.sum(axis=1), native.sum(axis=1), radix, too_far])
 
     for (gaps, natives, own_radix, split), rows in group_rows(keys):

@@ -1,0 +1,1 @@
+"""The gNB side and the LMF side as live processes, joined over ZMQ."""

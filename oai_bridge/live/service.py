@@ -1,0 +1,157 @@
+"""The `agent` and `lmf` processes: sockets opened, run until stopped, counts returned."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from oai_bridge.codebooks import open_codebook
+from oai_bridge.errors import BridgeError
+from oai_bridge.live.agent import Agent
+from oai_bridge.live.server import LmfServer
+from oai_bridge.live.sockets import Security, agent_socket, lmf_socket
+from oai_bridge.live.t_source import TSource
+from oai_bridge.runs.choice import resolve_codebook
+from oai_bridge.sides.catalog import Catalog
+from oai_bridge.sides.coding import GnbCode
+from oai_bridge.sides.columns import Floats
+from oai_bridge.sides.decisions import NO_CAUSE, Cause, Decisions, Status
+from oai_bridge.sides.link import gnb_columns
+from oai_bridge.sites import Site
+from oai_codec import CodecError
+from oai_codec.nrppa.wire import Wire
+from oai_tracer import InputError, ReadOptions
+
+Note = Callable[[str], None]
+
+_WATCH_S = 0.25
+
+
+@contextmanager
+def stop_signal() -> Iterator[threading.Event]:
+    """An event that Ctrl-C and SIGTERM set, so that the process ends between two steps."""
+    stop = threading.Event()
+    previous = {n: signal.signal(n, lambda *_: stop.set()) for n in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def serve_agent(
+    site: Site,
+    gnb: int | None,
+    wire: Wire,
+    t_address: tuple[str, int],
+    options: ReadOptions,
+    endpoint: str,
+    security: Security,
+    stop: threading.Event,
+    note: Note,
+    *,
+    layout: str,
+    batch: int,
+    check_support: Path | None,
+) -> dict[str, int]:
+    gnbs = sorted(gnb_columns(site))
+    gnb = gnbs[0] if gnb is None and len(gnbs) == 1 else gnb
+    if gnb is None or gnb not in gnbs:
+        raise BridgeError(f"site {site.name} has gNBs {gnbs}; say which this is with --gnb")
+    support = None
+    if check_support:
+        built, support = open_codebook(check_support, site)
+        GnbCode.of(built, support, gnb, check_support=True)  # refuses a site with several gNBs
+    options = dataclasses.replace(options, fallback_sample_rate_hz=site.sample_rate_hz)
+    with agent_socket(endpoint, security) as socket:
+        source = TSource(t_address, options, note)
+        agent = Agent(
+            site, gnb, wire, source, socket, note, layout=layout, batch=batch, support=support
+        )
+        agent.run(stop)
+    return {
+        name: agent.counts[name]
+        for name in ("epochs", "reports", "nrppa_bytes", "dropped_reports", "unanswered_requests")
+    }
+
+
+def serve_lmf(
+    site: Site,
+    codebook: Path | None,
+    wire: Wire,
+    endpoint: str,
+    security: Security,
+    deadline_s: float,
+    stop: threading.Event,
+    emit: Callable[[dict[str, Any]], None],
+    note: Note,
+) -> dict[str, Any]:
+    """Emits a record per epoch. Replacing the codebook file starts a coordinated change."""
+    if not 0 < deadline_s <= 60:
+        raise BridgeError(f"the deadline lies between 0 and 60 s, not {deadline_s}")
+
+    def deliver(decisions: Decisions, latency_ms: Floats) -> None:
+        for record in _records(server.catalog, decisions, latency_ms):
+            emit(record)
+
+    with lmf_socket(endpoint, security) as socket:
+        seen = codebook and _version(codebook)
+        built, book = resolve_codebook(site, codebook)
+        server = LmfServer(built, book, wire, socket, deliver, note, deadline_s)
+        note(f"listening on {socket.getsockopt_string(zmq.LAST_ENDPOINT)} with codebook {book.id}")
+        if codebook:
+            watched = server, site, codebook, seen, stop, note
+            threading.Thread(target=_watch, args=watched, daemon=True).start()
+        server.run(stop)
+    return server.summary()
+
+
+def _watch(
+    server: LmfServer, site: Site, path: Path, seen: object, stop: threading.Event, note: Note
+) -> None:
+    while not stop.wait(_WATCH_S):
+        try:
+            if (version := _version(path)) != seen:
+                seen = version
+                server.change_codebook(*open_codebook(path, site))
+        except (BridgeError, CodecError, InputError, OSError) as error:
+            note(f"the codebook stays as it is: {error}")
+
+
+def _version(path: Path) -> object:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
+def _records(
+    catalog: Catalog, decisions: Decisions, latency_ms: Floats
+) -> Iterator[dict[str, Any]]:
+    for row in range(len(decisions)):
+        cell, cause = int(decisions.cell[row]), int(decisions.cause[row])
+        codebook_id, latency = int(decisions.codebook_id[row]), float(latency_ms[row])
+        site = catalog.site_of(codebook_id)
+        frames, slot = divmod(int(decisions.time_slots[row]), 10 << site.numerology)
+        x, y = site.cell_xy([cell])[0].tolist()
+        yield {
+            "frame": frames % 1024,
+            "slot": slot,
+            "rnti": int(decisions.rnti[row]),
+            "status": Status(decisions.status[row]).name,
+            "cause": None if cause == NO_CAUSE else Cause(cause).name,
+            "cell_x": None if x < 0 else x,
+            "cell_y": None if y < 0 else y,
+            "cell": site.cell_name(cell) or None,
+            "codebook_id": None if codebook_id < 0 else codebook_id,
+            "latency_ms": round(latency, 3) if math.isfinite(latency) else None,
+        }

@@ -1,0 +1,1 @@
+"""Scenario runs: a radio, live agents and a live LMF side, checked against the truth."""

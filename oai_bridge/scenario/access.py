@@ -1,0 +1,86 @@
+"""A scenario of one random access, whose timing advance is looked up in the codebook."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from oai_bridge.errors import BridgeError
+from oai_bridge.runs.choice import Source
+from oai_bridge.shipped import DATA_DIR
+from oai_codec.atomic import write_atomic
+from oai_scenarios import Scenario, perform_random_access
+
+_RECORDED_DISTANCE_M = 1210.1
+_HALF_STEP_M = 19.5  # of the timing advance at 30 kHz
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccessSummary:
+    scenario: str
+    radio: str  # "oai", or "recording" for the shipped one
+    oai_version: str | None
+    ta: int
+    distance_m: float
+    bin: int
+    color: int
+    note: str
+    unmet: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return dataclasses.asdict(self)
+
+
+def run_random_access(
+    plan: Scenario,
+    oai_dir: Path | None,
+    gnb_config: Path | None,
+    codebook: Source | None,
+    out_dir: Path | None,
+    note: Callable[[str], None],
+) -> AccessSummary:
+    from oai_bridge.ta_check import check_accesses
+
+    assert plan.random_access
+    remark = "Timing advance is not UL-RTOA; this checks only extraction and lookup."
+    if out_dir:
+        out_dir.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="oai-bridge-") as scratch:
+        if oai_dir:
+            recording = perform_random_access(
+                plan,
+                oai_dir=oai_dir,
+                gnb_config=gnb_config,
+                out_dir=out_dir or Path(scratch),
+                note=note,
+            )
+        elif gnb_config or abs(plan.random_access.distance_m - _RECORDED_DISTANCE_M) > _HALF_STEP_M:
+            raise BridgeError(
+                f"{plan.file}: without OAI there is only one recording, of an access from "
+                f"{_RECORDED_DISTANCE_M} m; add --oai DIR"
+            )
+        else:
+            recording = DATA_DIR / "ta_31.raw"
+            remark = f"No radio ran: this replays the shipped ta_31.raw. {remark}"
+        *_, access = check_accesses(recording)
+    summary = AccessSummary(
+        scenario=plan.name,
+        radio="oai" if oai_dir else "recording",
+        oai_version=None,
+        ta=access.ta,
+        distance_m=access.distance_m,
+        bin=access.bin,
+        color=access.color,
+        note=remark,
+        unmet=[],
+    )
+    summary = dataclasses.replace(summary, unmet=plan.unmet(summary.to_dict()))
+    if out_dir:
+        write_atomic(out_dir / "summary.json", json.dumps(summary.to_dict(), indent=2) + "\n")
+    return summary
