@@ -70,9 +70,10 @@ class LmfSide:
         if not keep.all():
             entries = Entries(*(column[keep] for column in entries))
             keys, columns, arrived = keys[keep], columns[keep], arrived[keep]
-        source_s = (
-            np.full(len(messages), np.nan) if messages.source_s is None else messages.source_s
-        )
+        # Source times expose a wrongly guessed cycle; with the radio time, nothing was guessed.
+        source_s = np.full(len(messages), np.nan)
+        if messages.time_slots is None and messages.source_s is not None:
+            source_s = messages.source_s
         self._pending = self._pending.with_entries(
             entries, keys, columns, arrived, source_s[entries.pdu], now_s
         )

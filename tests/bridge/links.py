@@ -1,6 +1,5 @@
 """Small rigs of gNB sides and an LMF side, with the PDUs in the test's hands."""
 
-import dataclasses
 from functools import cache
 
 import numpy as np
@@ -77,7 +76,3 @@ class Link:
 def verdicts(decisions):
     causes = [Cause(c).name if c >= 0 else None for c in decisions.cause]
     return list(zip([Status(s).name for s in decisions.status], causes, strict=True))
-
-
-def with_pdus(messages, pdus):
-    return dataclasses.replace(messages, pdus=pdus, time_slots=None, source_s=None)

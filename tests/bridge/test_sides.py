@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from oai_bridge.errors import BridgeError
 from oai_bridge.sides.coding import GnbCode
 from oai_bridge.sides.decisions import Status
-from oai_bridge.sides.link import LAYOUTS
+from oai_bridge.sides.link import LAYOUTS, Messages
 from oai_bridge.sides.measured import native_cells
 from oai_bridge.sides.offer import Share
 from oai_codec import nrppa
-from tests.bridge.links import Link, coded_site, flight_ns, measured, verdicts, with_pdus
+from tests.bridge.links import Link, coded_site, flight_ns, measured, verdicts
 from tests.codec import peer
 
 TWO_GNBS = (1, 1, 2, 2)
@@ -143,8 +143,8 @@ def test_missing_doubled_and_cut_reports_are_faults_before_the_feasibility_test(
     infeasible = measured(site, np.array([[0, 240, 0, 240.0]] * 4))
     first, second = link.reports(infeasible).values()
     _, b, c, d = second.pdus
-    link.lmf.receive(with_pdus(first, first.pdus))
-    link.lmf.receive(with_pdus(second, [b, b, c[:-1], d]))
+    link.lmf.receive(Messages(first.pdus))
+    link.lmf.receive(Messages([b, b, c[:-1], d]))
     assert verdicts(link.settle()) == [
         ("faulty", "missing"),
         ("faulty", "doubled"),
@@ -184,7 +184,7 @@ def test_a_gnb_that_lags_by_a_cycle_is_not_joined():
     site, book = coded_site(gnbs=TWO_GNBS)
     link = Link(site, book)
     for gnb, reports in link.reports(measured(site, flight_ns(site, 1))).items():
-        link.lmf.receive(dataclasses.replace(reports, source_s=np.array([10.24 * gnb])))
+        link.lmf.receive(Messages(reports.pdus, source_s=np.array([10.24 * gnb])))
     assert verdicts(link.settle()) == [("faulty", "out_of_step")]
 
 
@@ -290,8 +290,6 @@ def test_no_damaged_bit_stops_the_lmf_side(layout):
     good = reports.pdus[0]
     for bit in range(8 * len(good)):
         before = link.lmf.refused.total()
-        link.lmf.receive(
-            with_pdus(reports, [(int.from_bytes(good) ^ 1 << bit).to_bytes(len(good))])
-        )
+        link.lmf.receive(Messages([(int.from_bytes(good) ^ 1 << bit).to_bytes(len(good))]))
         assert len(link.settle()) or link.lmf.refused.total() > before
         assert not link.lmf.pending
