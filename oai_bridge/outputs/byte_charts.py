@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from oai_bridge.figures import new_figure
 from oai_bridge.outputs.page import Chart
+from oai_bridge.outputs.wording import spoken
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,8 +28,9 @@ def new_axes(height_in: float) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def cause_label(cause: str) -> str:
-    return cause.replace("re_", "re-").replace("_", " ")
+def add_legend(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
 
 
 def layout_chart(per_epoch: Mapping[str, float]) -> Chart:
@@ -41,7 +43,7 @@ def layout_chart(per_epoch: Mapping[str, float]) -> Chart:
 
 
 def cause_chart(saved_per_epoch: Mapping[str, float]) -> Chart:
-    values = {cause_label(cause): size for cause, size in saved_per_epoch.items()}
+    values = {spoken(cause): size for cause, size in saved_per_epoch.items()}
     colors = [VERMILION if v < 0 else BLUE if c == "codebook" else GREY for c, v in values.items()]
     note = "The steps from standard to packed. Fallbacks count against the codebook."
     figure = _bars(values, colors, "NRPPa bytes saved per epoch")

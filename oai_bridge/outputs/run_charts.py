@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from oai_bridge.figures import literal
-from oai_bridge.outputs.byte_charts import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, new_axes
+from oai_bridge.outputs.byte_charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    add_legend,
+    new_axes,
+)
 from oai_bridge.outputs.page import Chart
 from oai_bridge.outputs.samples import KINDS, SAMPLE_EPOCHS, RunSamples, Sample
 from oai_bridge.outputs.tables import visible
@@ -42,7 +51,7 @@ def map_chart(site: Site, samples: RunSamples) -> Chart:
         for trp_id, place_m in placed.items():
             axes.annotate(str(trp_id), place_m, (5, 3), textcoords="offset points", size=8)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    _legend(axes)
+    add_legend(axes)
     notes.append(_sampling_note(samples.everything, "epochs"))
     return Chart("map", "Map", figure, " ".join(filter(None, notes)))
 
@@ -65,7 +74,7 @@ def status_chart(samples: RunSamples) -> Chart:
     axes.set(xlabel="epoch, in input order", ylabel="share of epochs (%)", ylim=(0, 100))
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.margins(x=0)
-    _legend(axes)
+    add_legend(axes)
     note = f"Each bar covers {samples.bin_epochs:,} epochs." if samples.bin_epochs > 1 else ""
     return Chart("statuses", "Statuses over time", figure, note)
 
@@ -120,11 +129,6 @@ def _draw_path(
     x, y = np.insert(places_m[order], breaks, np.nan, axis=0).T
     line, size = "-" if whole else "", 3.5 if marker else 1.5
     axes.plot(x, y, ls=line, marker=marker or ".", ms=size, lw=0.8, color=color, label=label)
-
-
-def _legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
 
 
 def _sampling_note(sample: Sample, what: str) -> str:

@@ -10,6 +10,7 @@ from oai_bridge.outputs.page import Page
 from oai_bridge.outputs.run_charts import map_chart, status_chart, timing_chart
 from oai_bridge.outputs.samples import RunSamples
 from oai_bridge.outputs.tables import Table
+from oai_bridge.outputs.wording import saving_clause, spoken
 from oai_bridge.runs.summary import Summary
 from oai_bridge.runs.text import bytes_table, savings_table, status_table
 from oai_bridge.sides.catalog import Catalog
@@ -64,31 +65,18 @@ def run_page(summary: Summary, catalog: Catalog, samples: RunSamples) -> Page:
     )
 
 
-def saving_clause(standard: float, packed: float, codebook: float) -> str:
-    """How `packed` compares with `standard`, never without the codebook's own share."""
-    change = f"{100 * abs(standard - packed) / standard:.1f} %"
-    return (
-        f"packed needs {change} {'fewer' if packed <= standard else 'more'} NRPPa bytes than "
-        f"standard, and the codebook itself {'saves' if codebook >= 0 else 'costs'} "
-        f"{100 * abs(codebook) / standard:.1f} % of standard's bytes"
-    )
-
-
 def _verdict(summary: Summary) -> str:
     wrong = f"{summary.wrong_unflagged:,}" if summary.wrong_unflagged else "none"
     text = f"{summary.decoded:,} of {summary.epochs:,} epochs were decoded from colours"
     if summary.decoded:
         text += f", {wrong} of them to another cell than native reports give"
-    if standard := summary.bytes["standard"]:
-        codebook = summary.saved_bytes["codebook"] + summary.saved_bytes["native_re_reports"]
-        text += "; " + saving_clause(standard, summary.bytes["packed"], codebook)
-        if summary.saved_bytes["native_re_reports"]:
-            text += ", native re-reports included"
+    if summary.bytes["standard"]:
+        text += "; " + saving_clause(summary.bytes, summary.saved_bytes)
     return text + "."
 
 
 def _causes_note(summary: Summary) -> str:
-    causes = [f"{name.replace('_', ' ')} {count:,}" for name, count in summary.causes.items()]
+    causes = [f"{spoken(name)} {count:,}" for name, count in summary.causes.items()]
     wrong = "Wrong, unflagged epochs are among the decoded."
     return f"{wrong} Causes of the others: {', '.join(causes)}." if causes else wrong
 

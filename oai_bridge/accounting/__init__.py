@@ -1,0 +1,1 @@
+"""What each layout costs on the wire, counted on real encodings: `oai-bridge bytes`."""

@@ -1,0 +1,55 @@
+"""Where `packed` stops or starts to need fewer bytes than another layout."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from oai_bridge.accounting.costs import layout_cost, re_report_cost
+from oai_bridge.accounting.link import Link
+from oai_codec.nrppa.model import MAX_BATCH, MAX_TRPS
+
+_BATCHES = (*range(1, 64), *(2**n for n in range(6, MAX_BATCH.bit_length())))
+
+
+def break_even(link: Link, rival: str, table_bytes: int | None) -> dict[str, float | None]:
+    """None stands for "never". Each point moves one setting and keeps the others, but the two
+    rates are each found with the other at zero.
+    """
+    clean = replace(link, fallback_rate=0, flag_rate=0)
+    lead, clean_lead = _lead(link, rival), _lead(clean, rival)
+    flag_rate = max(clean_lead, 0) / re_report_cost(link)
+    return {
+        "fewest_trps": _first(replace(link, gnbs=1), rival, "trps", range(1, MAX_TRPS + 1)),
+        "smallest_batch": _first(link, rival, "batch", _BATCHES),
+        "flag_rate": min(flag_rate, 1.0),
+        "fallback_rate": _fallback_rate(clean, rival) if clean_lead > 0 else 0.0,
+        "epochs_to_repay_tables": (
+            math.ceil(table_bytes / lead) if table_bytes and lead > 0 else None
+        ),
+    }
+
+
+def _lead(link: Link, rival: str) -> float:
+    return layout_cost(link, rival) - layout_cost(link, "packed")
+
+
+def _first(link: Link, rival: str, setting: str, values: Iterable[Any]) -> int | None:
+    return next((v for v in values if _lead(replace(link, **{setting: v}), rival) > 0), None)
+
+
+def _fallback_rate(link: Link, rival: str) -> float:
+    """The cost is linear between whole numbers of fallbacks in a batch."""
+    limit = layout_cost(link, rival)
+
+    def cost(fallbacks: int) -> float:
+        return layout_cost(replace(link, fallback_rate=fallbacks / link.batch), "packed")
+
+    if cost(link.batch) < limit:
+        return 1.0
+    count = bisect_left(range(link.batch), limit, key=cost)
+    below, above = cost(count - 1), cost(count)
+    return (count - (above - limit) / (above - below)) / link.batch
