@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from oai_tracer.epochs import BLOCK_EPOCHS, Epoch, EpochBlock
-from oai_tracer.formats import Format, hdf5, mqtt, t_recording, table, tool_text
+from oai_tracer.formats import Format, fapi, hdf5, mqtt, t_recording, table, tool_text
 from oai_tracer.options import ReadOptions, check_choice
 from oai_tracer.source import Location, Progress, Source, open_source
 
 FORMATS = (
     t_recording.FORMAT,
     hdf5.FORMAT,
+    fapi.CAPTURE,
     mqtt.FORMAT,
     tool_text.TEXTLOG,
     tool_text.CSV,
     tool_text.LOG,
+    fapi.TEXT,
     table.FORMAT,
 )
 

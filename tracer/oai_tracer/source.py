@@ -28,7 +28,7 @@ HEAD_BYTES = 1 << 18
 MAX_LINE_CHARS = 4 << 20
 MAX_XZ_MEMORY_BYTES = 128 << 20  # xz -9 needs 65 MiB
 # Past these sizes, data that packs better than any recording does is taken for a bomb.
-BOMB_BYTES, BOMB_BYTES_PER_BYTE = 1 << 29, 500
+BOMB_BYTES, BOMB_BYTES_PER_BYTE = 1 << 29, 250
 BOMB_WORK, BOMB_WORK_PER_BYTE = 200_000, 5
 _BOMB = "unpacks like a compression bomb, so reading stopped; if it is sound, unpack it first"
 
@@ -125,9 +125,10 @@ class Source:
             yield [rest], False
 
     def count_work(self, count: int) -> None:
-        """Note parsing work, in lines or their equal, so that a bomb of tiny items is stopped too."""
+        """Note parsing work, in lines or their equal, to stop a bomb of tiny items too."""
         self._work += count
-        if self._work > max(BOMB_WORK, BOMB_WORK_PER_BYTE * self._packed.count):
+        packed = self._packed.count
+        if self._work > max(BOMB_WORK, BOMB_WORK_PER_BYTE * packed) and self._bytes > 100 * packed:
             self.abandon(_BOMB)
 
     def abandon(self, damage: str) -> None:

@@ -9,11 +9,14 @@ from oai_tracer.formats import Blocks, Format
 from oai_tracer.options import ReadOptions
 from oai_tracer.source import Source
 from oai_tracer.t.epoch_stream import EpochStream
-from oai_tracer.t.records import DATABASE_CHUNK, HEADER, Records, TParser
+from oai_tracer.t.records import DATABASE_CHUNK, HEADER, MAX_RECORD_BYTES, Records, TParser
 
 
 def _matches(source: Source) -> bool:
-    return len(source.head) >= HEADER.size and HEADER.unpack_from(source.head)[3] == DATABASE_CHUNK
+    if len(source.head) < HEADER.size:
+        return False
+    length, _, _, number = HEADER.unpack_from(source.head)
+    return bool(number == DATABASE_CHUNK and 0 < length < MAX_RECORD_BYTES)
 
 
 def _blocks(source: Source, options: ReadOptions) -> Blocks:

@@ -20,7 +20,7 @@ from oai_tracer.losses import Losses
 from oai_tracer.options import ReadOptions
 from oai_tracer.prs import PrsAssembler
 from oai_tracer.sample_rate import SampleRate
-from oai_tracer.srs.estimates import MIN_BUFFER_BYTES, from_frequency, from_time
+from oai_tracer.srs.estimates import MAX_BUFFER_BYTES, MIN_BUFFER_BYTES, from_frequency, from_time
 from oai_tracer.srs.log_lines import SRS_DUE, SRS_OWNER, TOA_LINES, toas_in
 from oai_tracer.t.records import MALFORMED
 from oai_tracer.versions import NOT_HEARD_NS
@@ -73,9 +73,6 @@ class Assembler:
         for occasion in list(self._open):
             yield from self._finish(occasion, last=True)
         yield from self._prs.close()
-        self.report()
-
-    def report(self) -> None:
         self.rate.report()
 
     def why_empty(self) -> str:
@@ -98,7 +95,7 @@ class Assembler:
         if event.name == TOA_EVENT:
             sound = 0 < len(data) <= 2 * MAX_ANTENNAS and len(data) % 2 == 0
         else:
-            sound = len(data) >= MIN_BUFFER_BYTES and len(data) % 4 == 0
+            sound = MIN_BUFFER_BYTES <= len(data) <= MAX_BUFFER_BYTES and len(data) % 4 == 0
         sound &= 0 <= frame < FRAMES_PER_CYCLE and 0 <= slot <= MAX_SLOT and 0 <= rnti <= 0xFFFF
         if not (sound and 0 <= antenna < MAX_ANTENNAS and 0 <= port < _MAX_PORTS):
             self._losses.add(MALFORMED, place=event.name)
@@ -133,6 +130,9 @@ class Assembler:
             self.rate.learn_from_log(text)
         for rank, index, toa_ns in toas_in(text):
             if self._best_rank is not None and rank > self._best_rank:
+                continue
+            if index >= (0x10000 if _names_trp(rank) else MAX_ANTENNAS):
+                self._losses.add(MALFORMED, place=text[:80])
                 continue
             if rank != self._best_rank:
                 self._findings.narrow(TOA_LINES[rank].versions)
@@ -181,6 +181,7 @@ class Assembler:
             return
         named = not estimating and rank is not None and _names_trp(rank)
         whole = named or indexes == list(range(max(len(indexes), len(estimates), 1)))
+        whole &= len(indexes) <= MAX_ANTENNAS
         if rank != _EVENT_RANK or estimating:
             whole &= len(indexes) >= self._antennas or (named and not last)
             # With no earlier occasion to compare, one that meets damage may lack antennas.

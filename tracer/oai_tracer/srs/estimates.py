@@ -8,9 +8,10 @@ import numpy as np
 
 from oai_tracer.srs.estimator import Arrival, Complex, find_arrival
 
-MIN_BUFFER_BYTES = 4 * 64
+MIN_BUFFER_BYTES, MAX_BUFFER_BYTES = 4 * 64, 1 << 18
 # OAI's fixed-point filter rounds down, which adds a constant: a false path at delay zero.
 _ROUNDING_OFFSET = 8.0
+_BAND_FLOOR = 0.05  # of the mean power
 _SYMBOL_COUNTS = (14, 12, 10, 8, 4, 2)  # of one SRS resource, TS 38.211 clause 6.4.1.4.1
 
 
@@ -35,10 +36,10 @@ def from_time(buffers: Sequence[bytes], oversampling: int) -> tuple[Arrival, int
     # Rounding has filled the guard band with a little noise; empty it again.
     rows = np.fft.fftshift(rows, axes=1)
     power = (np.abs(rows) ** 2).mean(axis=0)
-    floor = max(16 * np.quantile(power, 0.05), 1e-4 * power.max())
-    strong = np.flatnonzero(power > floor)
-    if len(strong) > 1 and np.quantile(power, 0.05) < 0.01 * power.mean():
-        rows[:, : strong[0]] = rows[:, strong[-1] + 1 :] = 0
+    strong = power > _BAND_FLOOR * power.mean()
+    band = np.flatnonzero(strong & (np.convolve(strong, np.ones(31), "same") >= 8))  # no lone spur
+    if len(band):
+        rows[:, : band[0]] = rows[:, band[-1] + 1 :] = 0
     return find_arrival(rows, offset=_ROUNDING_OFFSET), rows.shape[1] // oversampling
 
 

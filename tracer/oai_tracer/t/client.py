@@ -32,7 +32,8 @@ class TDisconnectedError(ConnectionError):
 class TClient:
     """One connection. It turns on the events that `options` needs, and those in `events`.
 
-    `tee` receives every byte, which makes a recording like that of OAI's `record`.
+    `tee` receives every whole record, which makes a recording like that of OAI's `record`.
+    Several connections can therefore share one file.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class TClient:
         self._events, self._tee, self._timeout_s = tuple(events), tee, timeout_s
         self._losses = Losses(self.name)
         self._stream = EpochStream(self._options, self._losses, Findings())
+        self._unwritten, self._written = bytearray(), 0
         self._ended: str | None = None
         self._nudge_at: float | None = time.monotonic() + _NUDGE_AFTER_S
         try:
@@ -61,6 +63,9 @@ class TClient:
             ) from None
         # A peer that vanishes without closing would otherwise look like a quiet one for good.
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name in "TCP_KEEPIDLE", "TCP_KEEPINTVL", "TCP_KEEPCNT":  # 5 s + 5 x 5 s, on Linux
+            if hasattr(socket, name):
+                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), 5)
 
     def poll(self, timeout_s: float = 0.1) -> list[EpochBlock]:
         """Wait at most `timeout_s` for bytes, and return the epochs that they complete.
@@ -82,7 +87,7 @@ class TClient:
         """Close the socket and warn of what was dropped."""
         self._ended = self._ended or "closed"
         self._socket.close()
-        self._stream.assembler.report()
+        self._stream.assembler.rate.report()
         self._losses.warn()
 
     def __enter__(self) -> Self:
@@ -96,7 +101,7 @@ class TClient:
     def _receive(self, timeout_s: float) -> list[EpochBlock]:
         data = b""
         try:
-            self._socket.settimeout(timeout_s)
+            self._socket.settimeout(max(timeout_s, 0))
             if not (data := self._socket.recv(CHUNK_BYTES)):
                 self._ended = "closed by the gNB"
         except (TimeoutError, BlockingIOError):
@@ -108,10 +113,14 @@ class TClient:
             self._ended = error.strerror or str(error)
         if data:
             self._nudge_at = None
-            if self._tee:
-                self._tee.write(data)
         blocks = list(self._stream.feed(data))
         parser = self._stream.parser
+        if self._tee:
+            self._unwritten += data
+            whole = parser.offset - self._written if parser.database else 0
+            self._tee.write(self._unwritten[:whole])
+            del self._unwritten[:whole]
+            self._written += whole
         if parser.damage and not parser.database:
             raise InputError(f"{self.name}: not a T tracer ({parser.damage}); check the port")
         if parser.database and not self.enabled:

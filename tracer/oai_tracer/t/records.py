@@ -79,7 +79,7 @@ class TParser:
         self._text = bytearray()
         self._rest = bytearray()
         self._needed = HEADER.size
-        self._offset = 0
+        self.offset = 0  # the bytes of whole records so far
 
     def feed(self, data: bytes) -> list[Records]:
         """The records that `data` completes: several batches only where a new database starts."""
@@ -92,7 +92,7 @@ class TParser:
         edges = np.array(self._scan(data), dtype=np.int64)
         batches = self._split(data, edges) if len(edges) > 1 else []
         del self._rest[: edges[-1]]
-        self._offset += int(edges[-1])
+        self.offset += int(edges[-1])
         return batches
 
     def close(self) -> None:
@@ -101,7 +101,7 @@ class TParser:
             self.damage = "ends inside its event database"
         elif self._rest and not self.damage:
             self.damage = (
-                f"ends in the middle of the record at byte {self._offset}, "
+                f"ends in the middle of the record at byte {self.offset}, "
                 f"so 1 record ({len(self._rest)} bytes) was dropped"
             )
 
@@ -155,7 +155,7 @@ class TParser:
         return None
 
     def _fail(self, at: int, fault: str) -> None:
-        self.damage = f"the record at byte {self._offset + at} has {fault}; the rest was dropped"
+        self.damage = f"the record at byte {self.offset + at} has {fault}; the rest was dropped"
 
 
 def _gather(data: bytes, starts: NDArray[np.int64], size: int) -> NDArray[np.uint8]:

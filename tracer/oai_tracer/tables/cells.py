@@ -16,6 +16,7 @@ from oai_tracer.source import Source
 from oai_tracer.tables.columns import role_of
 
 _SAMPLE_LINES = 200
+_MAX_LINE_CHARS = 1 << 16
 _DELIMITERS = "\t;|, "  # the earlier wins: semicolons may well have decimal commas between them
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "none", "null", "<na>"}
 _NUMERIC = re.compile(r"[\[(]?\s*[-+\u2212]?[.,]?\d[-+\d.,:/eETZ\s]*+(?:nan|[-+\d.,eE\s])*+[\])]?")
@@ -120,6 +121,10 @@ class Table:
             first, self._unended = self._last_line + 1, not whole
             self._last_line += len(lines)
             self.source.count_work(len(lines))
+            if max(map(len, lines), default=0) > _MAX_LINE_CHARS:
+                raise self.source.error(
+                    f"a line of over {_MAX_LINE_CHARS} characters is no table row"
+                )
             yield from ((n, text) for n, text in enumerate(lines, first) if text.strip())
 
 
@@ -186,13 +191,13 @@ def _find_header(rows: list[list[str]]) -> tuple[list[str] | None, int]:
 
 
 def _find_decimal(rows: list[list[str]]) -> str | None:
-    marks = Counter(_decimal_of(cell) for row in rows for cell in row if len(cell) < 40)
+    marks = Counter(_decimal_of(cell) for row in rows for cell in row)
     return max(".,", key=lambda mark: marks[mark]) if marks["."] or marks[","] else None
 
 
 def _decimal_of(cell: str) -> str | None:
     """The decimal mark of a number that can be read in only one way."""
-    match = re.fullmatch(r"[-+\u2212]?(?:\d+[., ])*?\d*([.,])\d+(?:[eE][-+]?\d+)?", cell)
+    match = re.fullmatch(r"[-+\u2212]?(?:\d+[., ])*?\d*([.,])\d+(?:[eE][-+]?\d+)?", cell[:40])
     if not match or cell.count(match[1]) > 1 or _GROUPED[match[1]].fullmatch(cell):
         return None
     return match[1]
