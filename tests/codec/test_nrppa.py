@@ -1,4 +1,5 @@
 import contextlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,6 +40,14 @@ def vector(grammar):
 def test_known_vectors(text, grammar):
     assert n.decode_pdu(bytes.fromhex(text)) == vector(grammar)
     assert n.encode_pdu(vector(grammar)).hex() == text
+
+
+def test_the_example_in_the_manual():
+    page = (Path(__file__).parents[2] / "docs" / "wire-format.md").read_text()
+    lines = page.split("```text\n")[1].split("```")[0].splitlines()
+    number = (1 + 31 * (2 + 31 * (3 + 31 * 4))).to_bytes(3)
+    pdu = n.Report(items([n.Packed(0x1234, "colors", number)]), lmf_id=0x1235, ran_id=0x1235)
+    assert bytes.fromhex("".join(line[:21] for line in lines)) == n.encode_pdu(pdu)
 
 
 def test_unknown_ie_beside_a_result_is_skipped():
