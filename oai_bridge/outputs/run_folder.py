@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from oai_bridge.exports.wireshark import dissector_for
 from oai_bridge.outputs.capture import Capture
 from oai_bridge.outputs.epoch_table import EpochTable
 from oai_bridge.outputs.folder import Folder, open_folder
@@ -40,7 +41,10 @@ class RunFolder:
     def finish(self, summary: Summary) -> None:
         self._capture.flush()
         self._folder.write("summary.json", json.dumps(summary.to_dict(), indent=2) + "\n")
-        write_page(self._folder, run_page(summary, self._catalog, self._samples))
+        catalog = self._catalog
+        books = [(catalog.site_of(i), catalog.codebook(i)) for i in catalog.known_ids()]
+        self._folder.write("oai-bridge.lua", dissector_for(books, self._wire.ie_id))
+        write_page(self._folder, run_page(summary, catalog, self._samples))
         self._folder.spare(summary.inputs)
 
 

@@ -1,0 +1,114 @@
+"""Codebooks and traffic that reach every branch of the exported code."""
+
+import dataclasses
+from functools import cache
+
+import numpy as np
+
+from oai_bridge.sides.catalog import Catalog
+from oai_bridge.sides.coding import GnbCode
+from oai_bridge.sides.gnb import GnbSide
+from oai_bridge.sides.link import site_wire
+from oai_bridge.sides.measured import Measured
+from oai_bridge.sites import Site
+from oai_codec.codebook import Codebook
+from oai_codec.codebook.model import Support
+from oai_codec.nrppa import Report, Result, TrpItem, decode_pdu, encode_pdu
+from oai_codec.nrppa.extension import encode_extension
+from oai_codec.rtoa import max_value, zero_value
+from tests.bridge.links import coded_site
+
+NAME = '*/ "]] --\n\\ ??/ %s </td><script>$x^$ é\x01' + "1"
+ZONES = ["=cmd|' /C calc'!A0", NAME, "aisle;@1, 倉庫"]
+
+
+def odd_book():
+    """OAI's rounding at k3; wide, missing and single colours; interleaved gNBs; awkward names."""
+    gnbs = [7, 0, 7, 4_000_000_000, *[0] * 9]
+    trps = [
+        {"id": 900 - 3 * i, "gnb": gnb, "position_m": [7 * i, i * i], "range_m": [-i, 900 + i]}
+        for i, gnb in enumerate(gnbs)
+    ]
+    zones = [
+        {"name": name, "polygon_m": [[30 * i, 0], [30 * i + 30, 0], [30 * i, 99]]}
+        for i, name in enumerate(ZONES)
+    ]
+    site = Site.from_table(
+        {
+            "name": NAME,
+            "trps": trps,
+            "area": {"x_m": [0, 99], "y_m": [0, 99]},
+            "quantizer": {"measurement": "range", "bins": 300, "k": 3, "rounding": "oai"},
+            "service": {"zones": zones},
+        }
+    )
+    rng = np.random.default_rng(1)
+    tables = [rng.permutation(300) % size for size in (300, 256, 2, 1, *range(121, 130))]
+    for table in tables:
+        table[200] = -1
+    bins = np.unique(rng.integers(0, 200, (100, len(gnbs))), axis=0)
+    colors = np.column_stack([table[column] for table, column in zip(tables, bins.T, strict=True)])
+    cells, order = rng.integers(0, site.cell_count, len(bins)), np.lexsort(colors.T[::-1])
+    tie = {"made_for": site.digest, "digest": site.digest, "settings": site.to_table()}
+    decoder = colors[order], cells[order], Support(bins, cells, 300)
+    return site, Codebook(65535, site.trp_ids, tuple(tables), *decoder, tie, {}, 1e9, 1e11 + 0.5)
+
+
+@cache
+def books():
+    site, paper = coded_site("three-trp")
+    expired = dataclasses.replace(paper, id=paper.id ^ 1, valid_until=1.0)
+    return [coded_site(), (site, paper), odd_book(), (site, expired)]
+
+
+def catalog_of(site, book):
+    catalog = Catalog(site)
+    catalog.add(site, book)
+    catalog.activate(book.id)
+    return catalog
+
+
+def random_epochs(rng, site, count, trouble):
+    """A share `trouble` of the epochs has a silent or saturated TRP, and as many come off beat."""
+    shape, top = (count, len(site.trps)), max_value(site.k)
+    rtoa = zero_value(site.k) + rng.integers(-100, 5000 >> site.k, shape)
+    hit = np.flatnonzero(rng.random(count) < trouble)
+    rtoa[hit, rng.integers(0, shape[1], len(hit))] = rng.choice([-1, 0, 1, top - 1, top], len(hit))
+    steps = np.where(rng.random(count) < trouble, rng.integers(1, 400, count), 160)
+    far = rng.random(count) < trouble / 8
+    steps[far] = rng.choice([0, 65535, 65536], far.sum())
+    return Measured(np.full(count, 9), steps.cumsum(), np.zeros(count), rtoa)
+
+
+def send(site, book, gnb, epochs, layout):
+    """The PDUs of a gNB that sends `epochs` as one batch."""
+    code = GnbCode.of(site, book, gnb)
+    side = GnbSide(site, gnb, site_wire(site), code, layout=layout, batch=len(epochs), history=0)
+    return side.report(epochs.at_trps(side.columns)).pdus
+
+
+def extensions(pdu):
+    """The TRP id and extension value of each item."""
+    return [(i.trp_id, encode_extension(i.results[0].value)) for i in decode_pdu(pdu).items]
+
+
+def report_of(trp_id, value):
+    return encode_pdu(Report((TrpItem(trp_id, (Result(value, 0, 0),)),)))
+
+
+def damaged(rng, data):
+    data, at = bytearray(data), min(rng.geometric(0.12) - 1, len(data) - 1)
+    match rng.integers(8):
+        case 0:
+            del data[rng.integers(len(data)) :]
+        case 1:
+            data.insert(at, rng.choice([0, 0x80, 0xFF]))
+        case 2:
+            del data[at]
+        case 3:
+            data[at] = rng.choice([0, 1, 0x7F, 0x80, 0xC1, 0xFF])
+        case 4:
+            data[rng.integers(len(data))] = rng.integers(256)
+        case _:
+            data[at] ^= 1 << rng.integers(8)
+    return bytes(data)
