@@ -109,6 +109,8 @@ def _print(summary: ScenarioSummary | AccessSummary) -> None:
             f"TA {summary.ta}, {summary.distance_m:.1f} m: bin {summary.bin}, "
             f"colour {summary.color}\n{summary.note}"
         )
+        if summary.completed is False:
+            print_text("The gNB measured this timing advance, but the access did not complete.")
         return
     print_summary(summary)
     if summary.max_toa_error_ns is not None:

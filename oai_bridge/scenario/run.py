@@ -113,7 +113,10 @@ def _geometry(site: Site) -> Geometry:
     places = []
     for gnb, columns in gnb_columns(site).items():
         trps = sorted((site.trps[column] for column in columns), key=lambda trp: trp.antenna)
-        for antenna, trp in enumerate(trps):
+        # As in the agent: the site's antenna numbers, unless they lie beyond the gNB's own.
+        own_numbers = trps[-1].antenna < 1 << (len(trps) - 1).bit_length()
+        for rank, trp in enumerate(trps):
+            antenna = trp.antenna if own_numbers else rank
             x, y, z = site.anchors_m[site.trp_ids.index(trp.id)].tolist()
             position_m = x, y, z + site.ue_height_m
             places.append(TrpPlace(trp.id, position_m, gnb, antenna, trp.clock_bias_ns))

@@ -21,8 +21,12 @@ class Carrier:
         return self.subcarrier_spacing_hz * self.fft_size
 
     @property
+    def numerology(self) -> int:
+        return (self.subcarrier_spacing_hz // 15_000).bit_length() - 1
+
+    @property
     def slots_per_frame(self) -> int:
-        return 10 * self.subcarrier_spacing_hz // 15_000
+        return 10 << self.numerology
 
     @property
     def slot_samples(self) -> int:

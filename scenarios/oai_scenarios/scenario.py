@@ -38,6 +38,7 @@ class RandomAccess(Settings):
     """One random access from a distance, in place of a path."""
 
     distance_m: float = Field(ge=0)
+    trp: int | None = None  # whose table is looked up; None: the site's first
 
 
 class Scenario(Settings):

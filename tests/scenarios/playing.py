@@ -1,10 +1,19 @@
 """Plays a scenario with plain T clients, and compares what the gNBs measure with the truth."""
 
+import os
 import time
 from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
 
 from oai_scenarios import Geometry, TrpPlace, load_scenario
 from oai_tracer import ReadOptions, TClient
+
+OAI_VARIABLE = "OAI_BRIDGE_OAI_DIR"  # one built tree, or several as in PATH
+OAI_BUILDS = [Path(folder) for folder in os.getenv(OAI_VARIABLE, "").split(os.pathsep) if folder]
+_NO_BUILD = pytest.param(None, marks=pytest.mark.skip(reason=f"{OAI_VARIABLE} names no OAI build"))
+with_real_oai = pytest.mark.parametrize("build", OAI_BUILDS or [_NO_BUILD], ids=str)
 
 CORNERS = [(0, 0, 0), (100, 0, 0), (100, 100, 0), (0, 100, 0)]
 SQUARE = Geometry(

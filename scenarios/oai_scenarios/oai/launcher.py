@@ -36,8 +36,8 @@ class Launcher:
         random_access: bool = False,
         note: Note = no_note,
     ):
-        self._build = _find_build(oai_dir)
-        self.config = GnbConfig.load(gnb_config or _find_example(self._build))
+        self._build = find_build(oai_dir)
+        self.config = GnbConfig.load(gnb_config or find_example(self._build))
         self._out_dir, self._random_access, self._note = out_dir, random_access, note
         self._mode = "--do-ra" if random_access else "--phy-test"
         # The simulator's options became a list of devices when it gained beams.
@@ -111,7 +111,7 @@ class Launcher:
         return softmodem
 
 
-def _find_build(oai_dir: Path) -> Path:
+def find_build(oai_dir: Path) -> Path:
     for folder in BUILD_FOLDERS:
         build = (oai_dir / folder).resolve()
         if all((build / program).is_file() for program in ("nr-softmodem", "nr-uesoftmodem")):
@@ -122,7 +122,7 @@ def _find_build(oai_dir: Path) -> Path:
     )
 
 
-def _find_example(build: Path) -> Path:
+def find_example(build: Path) -> Path:
     for folder in (build, *build.parents):
         if (folder / EXAMPLE_CONFIG).is_file():
             return folder / EXAMPLE_CONFIG
