@@ -63,7 +63,8 @@ def pcap_records(
         ngap = np.frombuffer(head + head.join(body), np.uint8).reshape(len(rows), -1)
         ends = [np.full(len(rows), _AMF_ADDRESS), _FIRST_GNB_ADDRESS + gnb_place[rows]]
         source, target = ends[up], ends[1 - up]
-        packets = _ip(_sctp(ngap, sequence[rows], target), source, target)
+        tag = 1 + 2 * gnb_place[rows] + up  # Wireshark tells associations apart by their tags
+        packets = _ip(_sctp(ngap, sequence[rows], tag), source, target)
         local = 0x0200  # a locally administered MAC address
         frames = _put_header(_ETHERNET, packets, local, target, local, source, 0x0800)
         length = frames.shape[1]
