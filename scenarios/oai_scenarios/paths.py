@@ -102,7 +102,9 @@ def _read_points(path: Path) -> list[Point]:
     for number, line in enumerate(lines[header_line:], header_line + 1):
         if not line.strip(",;| \t") or line.lstrip().startswith("#"):
             continue
-        cells = _cells(line, delimiter)
+        # A spreadsheet that separates with semicolons does so because its decimal mark is a comma.
+        numeric = line.replace(",", ".") if delimiter == ";" else line
+        cells = _cells(numeric.replace("\N{MINUS SIGN}", "-"), delimiter)
         try:
             x, y = (float(cells[column]) for column in columns)
         except (ValueError, IndexError):

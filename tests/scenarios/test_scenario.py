@@ -72,7 +72,7 @@ def test_a_walk_is_seeded_and_stays_in_the_area(plan):
     "content",
     [
         b"x_m,y_m\n1.5,2\n3,4\n",
-        "\ufeffWalk 3\r\n\r\nname;Y;X\r\na;2;1.5\r\n;;\r\nb; 4 ;3".encode(),
+        "\ufeffWalk 3\r\n\r\nname;Y;X\r\na;2;1,5\r\n;;\r\nb; 4 ;3".encode(),
         '"x_m"\t"y_m"\n1.5\t2\n# pause\n3\t4\n'.encode("utf-16"),
     ],
 )
