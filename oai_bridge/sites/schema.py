@@ -137,10 +137,11 @@ class SiteFile(Settings):
         if any(len(point.bins) != count for point in self.service.fingerprints):
             raise ValueError("service.fingerprints: each needs one bin per TRP")
         places = [trp.position_m[:2] for trp in self.trps if trp.position_m]
-        if len(places) < count and (estimator, self.support.model) != ("fingerprint", "trace"):
+        trained = estimator == "fingerprint" and self.support.model in ("trace", "calibrated")
+        if len(places) < count and not trained:
             raise ValueError(
                 "trps: give each a position_m, or set service.estimator = 'fingerprint' "
-                "and support.model = 'trace'"
+                "and support.model = 'trace' or 'calibrated'"
             )
         if estimator != "fingerprint" and len(set(places)) < 3:
             raise ValueError("trps: a position needs TRPs at three different places (x, y)")

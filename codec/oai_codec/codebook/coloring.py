@@ -32,3 +32,36 @@ def intervals(graph: Mask) -> Ints:
             start = vertex
             colors[vertex:] += 1
     return colors
+
+
+def iterated_greedy(graph: Mask, colors: Ints, rounds: int, rng: np.random.Generator) -> Ints:
+    """Culberson's recolouring: greedy over the old classes in a new order never needs more."""
+    neighbors = _bit_sets(graph)
+    for _ in range(rounds):
+        classes: list[int] = []
+        order = np.argsort(rng.permutation(len(graph))[colors], kind="stable")
+        colors = np.empty_like(colors)
+        for vertex in order.tolist():
+            free = (c for c, members in enumerate(classes) if not members & neighbors[vertex])
+            color = colors[vertex] = next(free, len(classes))
+            if color == len(classes):
+                classes.append(0)
+            classes[color] |= 1 << vertex
+    return colors
+
+
+def clique_size(graph: Mask) -> int:
+    """The size of a clique, found greedily from the best-connected vertices."""
+    order = np.argsort(-graph.sum(axis=1), kind="stable")
+    neighbors, largest = _bit_sets(graph[np.ix_(order, order)]), 1
+    for candidates in neighbors[:128]:
+        size = 1
+        while candidates:
+            candidates &= neighbors[(candidates & -candidates).bit_length() - 1]
+            size += 1
+        largest = max(largest, size)
+    return largest
+
+
+def _bit_sets(graph: Mask) -> list[int]:
+    return [int.from_bytes(row, "little") for row in np.packbits(graph, axis=1, bitorder="little")]

@@ -5,13 +5,16 @@ Both sort one integer key per tuple, so that tuples with equal reports become ne
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from oai_codec.codebook.model import Support, Tables, fold
 from oai_codec.codebook.rows import Ints, Mask
+
+_REMEMBERED_BYTES = 1 << 27
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,9 @@ class Problem:
     symbols: Ints  # (TRPs, tuples)
     tags: Ints  # 2 * label + 1 for a support tuple, 2 * label for a guard
     alphabet: int
+    # Different orders and passes often meet the same classes under other colour numbers.
+    _checks: dict[bytes, bool] = field(default_factory=dict, repr=False)
+    _graphs: dict[tuple[int, bytes], Mask] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, support: Support, guards: tuple[Ints, Ints] | None = None) -> Problem:
@@ -47,6 +53,22 @@ class Problem:
 
     def is_zero_error(self, tables: Tables) -> bool:
         """The complete decoder check."""
+        key = _classes(tables)
+        if key not in self._checks:
+            self._checks[key] = self._check(tables)
+        return self._checks[key]
+
+    def conflict_graph(self, tables: Tables, trp: int) -> Mask:
+        """The adjacency matrix of `trp` given the others' tables. The diagonal holds self-loops."""
+        key = trp, _classes(tables[:trp] + tables[trp + 1 :])
+        graph = self._graphs.get(key)
+        if graph is None:
+            graph = self._graph(tables, trp)
+            if (len(self._graphs) + 1) * graph.size <= _REMEMBERED_BYTES:
+                self._graphs[key] = graph
+        return graph
+
+    def _check(self, tables: Tables) -> bool:
         tag_bits = int(self.tags.max()).bit_length()
         keys = self.reports(tables, range(self.trps), tag_bits) << tag_bits | self.tags
         keys.sort()
@@ -59,8 +81,7 @@ class Problem:
         run = np.concatenate([[0], np.cumsum(starts)])
         return not np.isin(run[1:][mixed], run[keys & 1 == 1]).any()
 
-    def conflict_graph(self, tables: Tables, trp: int) -> Mask:
-        """The adjacency matrix of `trp` given the others' tables. The diagonal holds self-loops."""
+    def _graph(self, tables: Tables, trp: int) -> Mask:
         tag_bits = int(self.tags.max()).bit_length()
         low_bits = tag_bits + (self.alphabet - 1).bit_length()
         others = [other for other in range(self.trps) if other != trp]
@@ -96,3 +117,12 @@ class Problem:
 def _ranks(keys: Ints) -> tuple[Ints, int]:
     distinct, ranks = np.unique(keys, return_inverse=True)
     return ranks, len(distinct)
+
+
+def _classes(tables: Tables) -> bytes:
+    """Equal for tables that merge the same symbols."""
+    content = hashlib.sha256()
+    for table in tables:
+        _, first, color = np.unique(table, return_index=True, return_inverse=True)
+        content.update(first[color].tobytes())
+    return content.digest()

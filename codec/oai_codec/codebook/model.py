@@ -16,6 +16,7 @@ from oai_codec.errors import CodecError
 
 MAX_ALPHABET = 4096
 MAX_ID = 65535
+_YEAR_10000_S = 253_402_300_800
 Tables = tuple[Ints, ...]
 
 
@@ -141,8 +142,12 @@ def check_label(id: int | None, valid_from: float | None, valid_until: float | N
     if id is not None and not 0 <= id <= MAX_ID:
         raise CodecError(f"a codebook id lies in 0..{MAX_ID}, found {id}")
     times = [time for time in (valid_from, valid_until) if time is not None]
-    if not all(map(math.isfinite, times)) or (len(times) == 2 and times[0] >= times[1]):
-        raise CodecError("the validity interval must be finite and start before it ends")
+    if not all(0 <= time < _YEAR_10000_S for time in times) or times != sorted(set(times)):
+        raise CodecError("the validity interval must lie in 1970..9999 and start before it ends")
+
+
+def with_table(tables: Tables, trp: int, table: Ints) -> Tables:
+    return (*tables[:trp], table, *tables[trp + 1 :])
 
 
 def table_sizes(tables: Tables) -> tuple[int, ...]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from oai_codec.codebook.conflicts import Problem
-from oai_codec.codebook.model import Tables, table_sizes
+from oai_codec.codebook.model import Tables, with_table
 from oai_codec.codebook.rows import Ints, Mask
 
 PASSES = 3
@@ -32,30 +32,13 @@ def alternate(
     problem: Problem, order: tuple[int, ...], color: Callable[[Mask], Ints]
 ) -> list[Tables]:
     """The tables at the end of each pass over `order`, starting from native reporting."""
-    return list(_passes(problem, order, color))
-
-
-def _passes(
-    problem: Problem, order: tuple[int, ...], color: Callable[[Mask], Ints]
-) -> Iterator[Tables]:
-    tables = problem.identity()
-    current: set[int] = set()  # TRPs whose graph cannot have changed since they were coloured
+    tables, passes = problem.identity(), []
     for _ in range(PASSES):
         for trp in order:
-            if trp in current:
-                continue
             graph = problem.conflict_graph(tables, trp)
-            if graph.diagonal().any():
-                continue
-            updated = (*tables[:trp], color(graph), *tables[trp + 1 :])
-            if problem.is_zero_error(updated):
-                if not _same_classes(tables[trp], updated[trp]):
-                    current.clear()
-                current.add(trp)
-                tables = updated
-        yield tables
-
-
-def _same_classes(old: Ints, new: Ints) -> bool:
-    pairs = len(set(zip(old.tolist(), new.tolist(), strict=True)))
-    return table_sizes((old, new)) == (pairs, pairs)
+            if not graph.diagonal().any():
+                updated = with_table(tables, trp, color(graph))
+                if problem.is_zero_error(updated):
+                    tables = updated
+        passes.append(tables)
+    return passes
