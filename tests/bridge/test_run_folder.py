@@ -27,6 +27,7 @@ from oai_bridge.sides.decisions import Decisions, Status
 from oai_bridge.sides.link import LAYOUTS, Messages, site_wire
 from oai_codec.codebook import save_codebook
 from oai_codec.ngap import unwrap_ngap, wrap_ngap
+from oai_codec.nrppa import decode_pdu
 from oai_codec.nrppa.wire import Wire
 from tests.bridge.links import coded_site, flight_ns
 from tests.exports.books import NAME, ZONES, books, catalog_of, random_epochs
@@ -151,9 +152,9 @@ def test_inputs_follow_each_other_in_the_capture(troubled, tmp_path, no_page, mo
     monkeypatch.setattr(capture, "_WRITE_PACKETS", 50)
     troubled(tmp_path, copies=2, capture_layout="standard")
     sent = [packet[SCTPChunkData] for packet in rdpcap(str(tmp_path / "reports.pcap"))]
-    ngap = [bytes(chunk.data) for chunk in sent]
-    assert len(set(ngap)) == 240
-    assert ngap[:240] == ngap[240:]
+    items = [decode_pdu(unwrap_ngap(bytes(chunk.data))).items for chunk in sent]
+    assert len(set(items)) == 240
+    assert items[:240] == items[240:]
     assert Counter(chunk.tsn for chunk in sent) == dict.fromkeys(range(1, 241), 2)
 
 
