@@ -1,7 +1,7 @@
 """Speed and memory of reading T recordings: python -m tests.benchmarks.read
 
-Each size is read in a process of its own, from a file in which every ToA event has four other
-events beside it, as in a real recording. The best of three passes counts.
+Each size is read in a process of its own, from a file in which every ToA event has another
+event beside it. The best of three passes counts.
 """
 
 import multiprocessing
@@ -27,7 +27,7 @@ def write(path, epochs):
     toas = np.random.default_rng(0).integers(-200, 600, (PIECE_EPOCHS, 4)).astype("<i2")
     piece = b"".join(
         writer.event(TOA_EVENT, n, rnti=n % 3, frame=8 * n % 1024, subframe=8, toa_ns=toa)
-        + writer.event("GNB_PHY_MIB", n, data=b"abc") * 4
+        + writer.event("GNB_PHY_MIB", n, data=b"abc")
         for n, toa in enumerate(toas)
     )
     with path.open("wb") as file:

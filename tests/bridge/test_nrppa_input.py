@@ -5,6 +5,7 @@ import pytest
 from scapy.layers.sctp import SCTP, SCTPChunkData, SCTPChunkSACK
 
 from oai_bridge.inputs import nrppa_pdus
+from oai_bridge.shipped import DATA_DIR
 from oai_codec.ngap import wrap_ngap
 from oai_codec.nrppa import encode_pdu
 from oai_codec.nrppa.model import Report, Result, Rtoa, TrpItem
@@ -110,6 +111,16 @@ def test_gnbs_with_their_own_measurement_ids_are_joined_with_a_warning():
     (epoch,), (warning,) = read(ngap_capture(report({1: 9}, lmf_id=4), report({2: 9}, lmf_id=5)))
     assert epoch.trp_ids == (1, 2)
     assert "measurement ids differ: 1" in warning
+
+
+def test_a_replays_standard_capture_reads_back(cli, tmp_path):
+    walk = DATA_DIR / "walk_a.raw"
+    cli("replay", walk, "--site", "square-100", "--capture-layout", "standard", "--out", tmp_path)
+    epochs, warned = read(tmp_path / "reports.pcap")
+    assert [(e.frame, e.rnti, e.toa_ns) for e in epochs] == [
+        (e.frame, e.rnti, pytest.approx(e.toa_ns, abs=1.001 * TC_NS)) for e in read(walk)[0]
+    ]
+    assert not warned
 
 
 def test_disguised_failures():

@@ -76,7 +76,7 @@ def test_a_cut_gives_a_refusal_or_the_epochs_before_it(name, share):
     whole = [epoch.toa_ns for epoch in read(data)[0]]
     epochs, said = read_or_refuse(kept)
     found = [epoch.toa_ns for epoch in epochs]
-    if name in TEXTS and (kept.endswith(b"\n") or name in ("long", "prs")):
+    if name in TEXTS and (kept.endswith((b"\n", b"}")) or name in ("long", "prs")):
         # Nothing shows a cut between lines, so the last epoch may lack TRPs, but none is wrong.
         found = [
             set(toas) - {None} <= set(all_of) for toas, all_of in zip(found, whole, strict=False)
@@ -136,10 +136,11 @@ def bomb(start, filler):
         (SHIPPED.read_bytes(), b"\0", "damaged"),
         (GNB_LOG.encode(), b"x", "a line of over"),
         (GNB_LOG.encode(), b"\n", "compression bomb"),
+        (RECORDING, TWriter().preamble(), "compression bomb"),
         (RECORDING, TWriter().event(FREQUENCY_EVENT, chest_f=b""), "compression bomb"),
         (RECORDING, TWriter().event(FREQUENCY_EVENT, chest_f=bytes(9999)), "compression bomb"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bombs_are_stopped(monkeypatch, start, filler, cause):
     monkeypatch.setattr(source_module, "BOMB_BYTES", 1 << 25)

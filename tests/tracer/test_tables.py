@@ -74,6 +74,12 @@ def test_long_tables_in_any_row_order():
     assert read(header + "".join(sorted(rows, key=lambda row: row[2])))[0] == epochs
 
 
+def test_a_long_table_cut_inside_a_row_loses_that_epoch():
+    epochs, (warning,) = read(LONG[:-3])
+    assert [epoch.toa_ns for epoch in epochs] == [(2, 1), (3, None)]
+    assert "unfinished epochs dropped: 1" in warning
+
+
 def test_long_tables_by_frame_do_not_join_across_the_wrap():
     epochs, _ = read("sfn,antenna,toa_ns\n0,1,1\n512,0,2\n512,1,3\n0,0,4\n0,1,5\n")
     assert [(e.toa_ns, e.trp_ids) for e in epochs] == [
@@ -111,11 +117,12 @@ def test_what_cannot_be_known_is_asked_for(text, options, cause):
 
 
 def test_bad_rows_are_counted_with_their_place():
-    epochs, warned = read(WIDE + "24,9,oops,1,1,1\n32,9,1\n40,9,1,2,3,4")
+    epochs, warned = read(WIDE + "24,9,oops,1,1,1\n32,9,1\nTotal,9,9,9,9,9\n40,9,1,2,3,4")
     assert [epoch.frame for epoch in epochs] == [8, 16, 40]
     assert "1 (first: line 4, 'oops' is not a number)" in warned[0]
     assert "do not have 6 cells: 1 (first: line 5)" in warned[1]
-    assert "no line end" in warned[2]
+    assert "sum up the others: 1" in warned[2]
+    assert "no line end" in warned[3]
 
 
 def truth_of(blocks, text):

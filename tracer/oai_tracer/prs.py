@@ -59,11 +59,8 @@ class PrsAssembler:
                 self._samples[gnb] = float(match["toa"]) if valid else None
 
     def close(self) -> Iterator[Epoch]:
-        if (
-            self._samples
-            and self._losses.damage
-            and not 0 < len(self._epochs.keys) <= len(self._samples)
-        ):
+        gnbs = len(self._epochs.keys)
+        if self._samples and (len(self._samples) < gnbs if gnbs else self._losses.damage):
             self._losses.unfinished += 1
             self._first = None
         yield from self._finish()

@@ -30,6 +30,7 @@ MAX_XZ_MEMORY_BYTES = 128 << 20  # xz -9 needs 65 MiB
 # Past these sizes, data that packs better than any recording does is taken for a bomb.
 BOMB_BYTES, BOMB_BYTES_PER_BYTE = 1 << 29, 250
 BOMB_WORK, BOMB_WORK_PER_BYTE = 200_000, 5
+CUT_LINE = "its last line is cut short, so that line was dropped"
 _BOMB = "unpacks like a compression bomb, so reading stopped; if it is sound, unpack it first"
 
 _UNPACKERS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
@@ -99,7 +100,7 @@ class Source:
     def head_text(self) -> str:
         """`head` as text; empty where it is not text."""
         text = self._decoder().decode(self.head[:HEAD_BYTES])
-        return "" if "\0" in text[:512] else text
+        return "" if text.count("\0", 0, 512) > 2 else text
 
     def chunks(self) -> Iterator[bytes]:
         if self.head:

@@ -17,7 +17,7 @@ from oai_tracer.epochs import FRAMES_PER_CYCLE, MAX_ANTENNAS, Epoch, to_blocks
 from oai_tracer.formats import Blocks, Format
 from oai_tracer.options import ReadOptions
 from oai_tracer.sample_rate import stated_rate_hz
-from oai_tracer.source import Source
+from oai_tracer.source import CUT_LINE, Source
 from oai_tracer.sparse import SparseEpochs
 from oai_tracer.srs.estimator import first_peak_index
 
@@ -72,7 +72,7 @@ def _messages(lines: list[str], whole: bool, source: Source) -> Iterator[tuple[A
             if whole:
                 source.losses.add("lines skipped because they are not ToA messages", 1, line[:40])
             else:
-                source.losses.stop("its last line is cut short, so that line was dropped")
+                source.losses.stop(CUT_LINE)
             continue
         source.findings.count("srs_toa_ns")
         source.count_work(5)

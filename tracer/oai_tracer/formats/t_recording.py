@@ -34,9 +34,10 @@ def _blocks(source: Source, options: ReadOptions) -> Blocks:
 def _records(source: Source) -> Iterator[Records]:
     parser = TParser()
     for chunk in source.chunks():
-        for batch in parser.feed(chunk):
-            yield batch
-            source.count_work(len(batch))
+        before = parser.work
+        batches = parser.feed(chunk)
+        yield from batches
+        source.count_work(parser.work - before + sum(map(len, batches)))
         if parser.damage:
             break
     parser.close()

@@ -140,6 +140,11 @@ def _long(fields: Fields, rows: Iterator[Row]) -> Iterator[Epoch]:
             finish_oldest()
         if number % BLOCK_EPOCHS == BLOCK_EPOCHS - 1:
             yield from epochs.drain()
+    if pending and table.source.losses.damage:
+        sizes = [len(toas) for _, toas, _ in pending.values()]
+        if sizes[-1] < max(fullest, *sizes) or len(sizes) + epochs.count == 1:
+            pending.popitem()
+            table.source.losses.unfinished += 1
     while pending:
         finish_oldest()
         if epochs.count % BLOCK_EPOCHS == 0:

@@ -11,7 +11,7 @@ from oai_tracer.events import CONSOLE_EVENT, LOG_PREFIX, RA_EVENT, RECORD_ADVICE
 from oai_tracer.formats import Blocks, Format
 from oai_tracer.options import ReadOptions
 from oai_tracer.prs import PRS_LINE, SHORT_PRS_LINE
-from oai_tracer.source import Source
+from oai_tracer.source import CUT_LINE, Source
 from oai_tracer.srs.assembler import Assembler
 from oai_tracer.srs.log_lines import toas_in
 
@@ -47,15 +47,21 @@ def _blocks(events: Callable[[Source], Batches], source: Source, options: ReadOp
 def _parsed(source: Source, parse: Callable[[str], Event | None]) -> Batches:
     """Parse each line. A last line with no line end may have lost digits, so it is left out."""
     for lines, whole in source.lines():
+        lines = list(map(_plain, lines))
         if not whole:
-            line = _COLOUR.sub("", lines[0]).rstrip()
+            line = lines[0].rstrip()
             if line and not (line.endswith("}") or _is_prs(line)):
-                source.losses.stop("its last line is cut short, so that line was dropped")
+                source.losses.stop(CUT_LINE)
                 continue
         events = [event for line in lines if line and (event := parse(line))]
         for event in events:
             source.findings.count(event.name)
         yield events
+
+
+def _plain(text: str) -> str:
+    """Without colour codes, and without the no-break spaces of text pasted from a web page."""
+    return (_COLOUR.sub("", text) if "\x1b" in text else text).replace("\xa0", " ")
 
 
 def _textlog_events(source: Source) -> Batches:
@@ -138,8 +144,6 @@ def _csv_events(source: Source) -> Batches:
 
 
 def _console_event(source: Source, line: str) -> Event:
-    if "\x1b" in line:
-        line = _COLOUR.sub("", line)
     if "Version: " in line and (build := _BUILD.search(line)):
         source.findings.details["build"] = build[1].strip()
     return Event(CONSOLE_EVENT, None, {"log": line})
@@ -169,7 +173,7 @@ def _integer(text: str) -> int | str:
 TEXTLOG = Format(
     "textlog",
     "output of the T tool textlog",
-    lambda source: _TEXTLOG_LINE.search(source.head_text()),
+    lambda source: _TEXTLOG_LINE.search(_plain(source.head_text())),
     partial(_blocks, _textlog_events),
     _textlog_events,
 )

@@ -105,22 +105,28 @@ def _profile(band: Complex, size: int) -> Real:
 def _fit(band: Complex, delays: Real) -> tuple[Real, Real, Complex]:
     """Gauss-Newton on the delays, amplitudes projected out: delays, powers and what is left."""
     width = band.shape[1]
-    slope = (-2j * np.pi / width) * (np.arange(width) - (width - 1) / 2)[:, None]
+    slope = (-2j * np.pi / width) * (np.arange(width) - (width - 1) / 2)
     step = np.zeros_like(delays)
     for _ in range(12):
         delays = delays + step
-        paths = np.exp(slope * delays)
-        solve = np.linalg.pinv(paths.conj().T @ paths, hermitian=True) @ paths.conj().T
-        gains = solve @ band.T
-        rest = band.T - paths @ gains
-        turns = slope * paths
-        turns -= paths @ (solve @ turns)
-        curvature = ((turns.conj().T @ turns) * (gains.conj() @ gains.T)).real
-        gradient = ((turns.conj().T @ rest) * gains.conj()).sum(axis=1).real
+        paths = np.exp(delays[:, None] * slope)
+        turns = slope * paths  # their derivatives
+        inverse = np.linalg.pinv(_inner(paths, paths), hermitian=True)
+        gains = inverse @ _inner(paths, band)
+        rest = band - np.einsum("kr,kn->rn", gains, paths)
+        overlap = _inner(paths, turns)
+        projected = _inner(turns, turns) - overlap.conj().T @ inverse @ overlap
+        curvature = (projected * (gains.conj() @ gains.T)).real
+        gradient = (_inner(turns, rest) * gains.conj()).sum(axis=1).real
         step = np.clip(np.linalg.lstsq(curvature, gradient)[0], -0.25, 0.25)
         if np.abs(step).max() < 1e-4:
             break
-    return delays, (np.abs(gains) ** 2).sum(axis=1), rest.T
+    return delays, (np.abs(gains) ** 2).sum(axis=1), rest
+
+
+def _inner(left: Complex, right: Complex) -> Complex:
+    """Inner products of rows. BLAS would start threads, which on a busy machine is far slower."""
+    return np.asarray(np.einsum("kn,ln->kl", left.conj(), right))
 
 
 def first_peak_index(magnitudes: Real) -> float:

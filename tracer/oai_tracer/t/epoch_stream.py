@@ -27,15 +27,19 @@ class EpochStream:
     def __init__(self, options: ReadOptions, losses: Losses, findings: Findings) -> None:
         self.parser = TParser()
         self.assembler = Assembler(options, losses, findings)
-        self.work = 0  # in events decoded, or the equal of that
+        self._decoded = 0
         self._options, self._losses, self._findings = options, losses, findings
         self._database: Database | None = None
         self._as_arrays = False
         self._under_way = False  # estimates have come whose ToA event has not
 
+    @property
+    def work(self) -> int:
+        """The effort so far, in events decoded or the equal of that."""
+        return self.parser.work + self._decoded
+
     def feed(self, data: bytes) -> Iterator[EpochBlock]:
         for records in self.parser.feed(data):
-            self.work += len(records) // 16
             if self._database not in (None, records.database):  # recordings joined end to end
                 yield from self._flush()
                 self.assembler = Assembler(self._options, self._losses, self._findings)
@@ -66,7 +70,7 @@ class EpochStream:
             )
             first = records[: toas[0] + 1] if self._as_arrays else records
             wanted = first[first.where(_tells_of_srs)]
-            self.work += len(wanted)
+            self._decoded += len(wanted) + 20 * len(wanted.where(_ESTIMATES.__contains__))
             events = wanted.events(self._losses)
             yield from to_blocks(epoch for event in events for epoch in self.assembler.feed(event))
             if not self._as_arrays:

@@ -76,6 +76,7 @@ class TParser:
     def __init__(self) -> None:
         self.database: Database | None = None
         self.damage: str | None = None
+        self.work = 0  # in events decoded, or the equal of that
         self._text = bytearray()
         self._rest = bytearray()
         self._needed = HEADER.size
@@ -125,6 +126,7 @@ class TParser:
     def _split(self, data: bytes, edges: NDArray[np.int64]) -> list[Records]:
         starts, sizes = edges[:-1], np.diff(edges)
         ids = _gather(data, starts + HEADER.size - 4, 4).view("<i4")[:, 0]
+        self.work += len(ids) // 16 + 50 * int((ids < 0).sum())
         batches, first = [], 0
         for mark in [*np.flatnonzero(ids < 0).tolist(), len(ids)]:
             if first < mark:
@@ -151,6 +153,7 @@ class TParser:
         if number != DATABASE_END or not self._text:
             return f"an unknown event id ({number})"
         self.database = Database(self._text.decode(errors="replace"))
+        self.work += len(self.database.types)
         self._text.clear()
         return None
 

@@ -7,21 +7,23 @@ import csv
 import itertools
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from oai_tracer.errors import InputError
-from oai_tracer.source import Source
+from oai_tracer.source import CUT_LINE, Source
 from oai_tracer.tables.columns import role_of
 
 _SAMPLE_LINES = 200
 _MAX_LINE_CHARS = 1 << 16
 _DELIMITERS = "\t;|, "  # the earlier wins: semicolons may well have decimal commas between them
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "none", "null", "<na>"}
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "min", "max", "std"}
 _NUMERIC = re.compile(r"[\[(]?\s*[-+\u2212]?[.,]?\d[-+\d.,:/eETZ\s]*+(?:nan|[-+\d.,eE\s])*+[\])]?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
-_SPACES_AND_MINUS = str.maketrans({"\u2212": "-", **dict.fromkeys(" \xa0\u202f\u2009'\u2019")})
+_SPACES_AND_MINUS = str.maketrans({"\u2212": "-", **dict.fromkeys(" '\u2019")})
 _TIME = re.compile(
     r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[ T]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[-+]\d\d:?\d\d)?"
 )
@@ -53,10 +55,17 @@ class Table:
             self.line, row = number, split(text, self.delimiter)
             if not any(row) or row == self.header or _is_comment(row):
                 continue
+            if row[0].lower().rstrip(":") in _SUMMARIES:
+                self.drop("rows skipped because they sum up the others")
+                continue
+            unended = self._unended and number == self._last_line
+            if unended and len(row) <= last_column:
+                self.source.losses.stop(CUT_LINE)
+                return
             if len(row) <= last_column or any(row[self.width :]):
                 self.drop(f"rows dropped because they do not have {self.width} cells")
                 continue
-            if self._unended and self.line == self._last_line and len(row) == last_column + 1:
+            if unended and len(row) == last_column + 1:
                 self.source.losses.add("its last line has no line end; check that it is whole", 0)
             yield row
 
@@ -75,7 +84,7 @@ class Table:
                 return value if math.isfinite(value := float(cell)) else math.nan
         if cell.lower() in _MISSING:
             return math.nan
-        text = cell.translate(_SPACES_AND_MINUS)
+        text = unicodedata.normalize("NFKC", cell).translate(_SPACES_AND_MINUS)
         decimal = self._decimal or _decimal_of(text) or ("," if self.delimiter == ";" else None)
         if decimal is None and _GROUPED[","].fullmatch(text):
             raise self.source.error(
