@@ -12,7 +12,9 @@ from oai_bridge.accounting.costs import layout_cost, re_report_cost
 from oai_bridge.accounting.link import Link
 from oai_codec.nrppa.model import MAX_BATCH, MAX_TRPS
 
-_BATCHES = (*range(1, 64), *(2**n for n in range(6, MAX_BATCH.bit_length())))
+# The values that are tried: each small one, then doublings
+_COUNTS = (*range(1, 16), *(2**n for n in range(4, MAX_BATCH.bit_length())))
+_TRP_COUNTS = tuple(count for count in _COUNTS if count <= MAX_TRPS)
 
 
 def break_even(link: Link, rival: str, table_bytes: int | None) -> dict[str, float | None]:
@@ -23,8 +25,8 @@ def break_even(link: Link, rival: str, table_bytes: int | None) -> dict[str, flo
     lead, clean_lead = _lead(link, rival), _lead(clean, rival)
     flag_rate = max(clean_lead, 0) / re_report_cost(link)
     return {
-        "fewest_trps": _first(replace(link, gnbs=1), rival, "trps", range(1, MAX_TRPS + 1)),
-        "smallest_batch": _first(link, rival, "batch", _BATCHES),
+        "fewest_trps": _first(replace(link, gnbs=1), rival, "trps", _TRP_COUNTS),
+        "smallest_batch": _first(link, rival, "batch", _COUNTS),
         "flag_rate": min(flag_rate, 1.0),
         "fallback_rate": _fallback_rate(clean, rival) if clean_lead > 0 else 0.0,
         "epochs_to_repay_tables": (

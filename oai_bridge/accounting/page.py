@@ -21,7 +21,7 @@ from oai_bridge.outputs.tables import Table
 
 def write_account(account: ByteAccount, path: Path) -> None:
     per_epoch, saved = account.bytes_per_epoch, account.saved_bytes_per_epoch
-    layouts, *more = text.epoch_tables(account)
+    layouts, causes, others = text.epoch_tables(account)
     facts = [["link", text.settings_line(account)], ["alphabets", text.alphabet_line(account)]]
     page = Page(
         f"Bytes at site {account.site}",
@@ -30,10 +30,11 @@ def write_account(account: ByteAccount, path: Path) -> None:
         if per_epoch["packed"] < per_epoch["standard"] and saved["codebook"] > 0
         else "mixed",
         {
-            "Per epoch": [layout_chart(per_epoch), cause_chart(saved), layouts],
-            "Causes and rivals": [*more, text.break_even_table(account)],
+            "Per epoch": [layout_chart(per_epoch), cause_chart(saved), causes],
+            "Comparisons": [layouts, others],
             "One message": [*text.message_tables(account)],
-            "Sweeps": [
+            "Break-even points and sweeps": [
+                text.break_even_table(account),
                 *(_sweep_chart(account, name) for name in ("trps", "batch")),
                 *text.sweep_tables(account),
             ],
@@ -51,7 +52,9 @@ def _sweep_chart(account: ByteAccount, name: str) -> Chart:
     points, label = account.sweeps[name], text.SWEEP_LABELS[name]
     x = [point[name] for point in points]
     for layout, color in LAYOUT_COLORS.items():
-        axes.plot(x, [p["bytes_per_epoch"][layout] for p in points], color=color, label=layout)
+        sizes = [point["bytes_per_epoch"][layout] for point in points]
+        width = 4 if layout == "packed_native" else 1.5  # packed often lies on top of it
+        axes.plot(x, sizes, color=color, lw=width, label=layout)
     best = [point["standard_coarse_batched"] for point in points]
     axes.plot(x, best, ":", color="black", label="best standard")
     axes.set(xlabel=label, ylabel="NRPPa bytes per epoch")

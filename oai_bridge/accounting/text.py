@@ -32,8 +32,14 @@ def alphabet_line(a: ByteAccount) -> str:
 
 def verdict(a: ByteAccount) -> str:
     clause = saving_clause(a.bytes_per_epoch, a.saved_bytes_per_epoch)
-    wait = f"; an epoch waits up to {a.wait_ms['max']:,g} ms for its batch" if a.batch > 1 else ""
-    return f"Here {clause}{wait}."
+    if a.batch == 1:
+        return f"Here {clause}."
+    standard = a.bytes_per_epoch["standard"]
+    saved = standard - a.other_bytes_per_epoch["standard_coarse_batched"]
+    return (
+        f"Here {clause}; for the same wait of up to {a.wait_ms['max']:,.0f} ms, standard IEs alone "
+        f"would save {percent(saved, standard)}."
+    )
 
 
 def message_tables(a: ByteAccount) -> list[Table]:
@@ -97,6 +103,9 @@ def break_even_table(a: ByteAccount) -> Table:
         "fallback_rate": "wins up to this % of fallbacks",
         "epochs_to_repay_tables": "repays its tables after epochs",
     }
+
+    if a.table_bytes is None:
+        del labels["epochs_to_repay_tables"]
 
     def cell(name: str, value: float | None) -> str:
         if value is None:

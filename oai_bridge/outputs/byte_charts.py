@@ -36,7 +36,8 @@ def add_legend(axes: Axes) -> None:
 def layout_chart(per_epoch: Mapping[str, float]) -> Chart:
     colors = [LAYOUT_COLORS[layout] for layout in per_epoch]
     note = (
-        "Only standard is accepted by an unmodified LMF. packed_native is packed without colours."
+        "standard and per_trp carry one epoch a message, as OAI does. packed_native is packed "
+        "without the codebook. An unmodified LMF reads only standard."
     )
     figure = _bars(per_epoch, colors, "NRPPa bytes per epoch")
     return Chart("bytes-by-layout", "Bytes by layout", figure, note)

@@ -71,15 +71,19 @@ def status_chart(samples: RunSamples) -> Chart:
                 high, edges, baseline=low, fill=True, label=KINDS[kind], fc=_KIND_COLORS[kind]
             )
         low = high
-    axes.set(xlabel="epoch, in input order", ylabel="share of epochs (%)", ylim=(0, 100))
+    worst = (100 * counts[:, 1:].sum(axis=1) / totals).max(initial=0)
+    top = 2 * worst if 0 < worst < 20 else 100
+    axes.set(xlabel="epoch, in input order", ylabel="share of epochs (%)", ylim=(0, top))
+    axes.set_xlim(0, max(edges[-1], 1))
     axes.xaxis.set_major_formatter(EngFormatter())
-    axes.margins(x=0)
     add_legend(axes)
     note = f"Each bar covers {samples.bin_epochs:,} epochs." if samples.bin_epochs > 1 else ""
-    return Chart("statuses", "Statuses over time", figure, note)
+    if top < 100:
+        note += " The axis ends early; all above it were decoded."
+    return Chart("statuses", "Statuses over time", figure, note.strip())
 
 
-def timing_chart(site: Site, sample: Sample) -> Chart:
+def timing_chart(site: Site, sample: Sample, reference: str) -> Chart:
     errors_ns = sample.epochs.toa_error_ns if sample.epochs else np.empty(0)
     figure, note = None, "Not known: it needs true positions (--truth) and the TRPs' coordinates."
     if np.isfinite(errors_ns).any():
@@ -90,7 +94,7 @@ def timing_chart(site: Site, sample: Sample) -> Chart:
         every = -(-len(known) // 12)
         axes.set_xticks(range(1, len(known) + 1, every), map(str, site.trp_ids[::every]))
         axes.set(xlabel="TRP", ylabel="measured minus true time (ns)")
-        note = "Median, quartiles and extremes. "
+        note = f"Against {reference}: median, quartiles and extremes. "
         if site.is_tdoa:
             note += "Without the term that is common to all TRPs of an epoch. "
         note += _sampling_note(sample, "epochs")

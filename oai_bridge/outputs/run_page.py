@@ -31,6 +31,7 @@ def run_page(summary: Summary, catalog: Catalog, samples: RunSamples) -> Page:
     facts, epochs = summary.to_dict(), max(summary.epochs, 1)
     site, unmet = catalog.site_of(summary.codebook_id), facts.get("unmet") or []
     subject = f"Scenario {facts['scenario']}" if facts.get("scenario") else "Replay"
+    reference = "the injected delay" if facts.get("scenario") else "the straight path"
     alerts = [_EMULATED] if facts.get("radio") == "emulated" else []
     alerts += [f"Expectation not met: {text}" for text in unmet]
     alerts += [f"Warning: {text}" for text in summary.warnings]
@@ -47,7 +48,7 @@ def run_page(summary: Summary, catalog: Catalog, samples: RunSamples) -> Page:
             "Decisions": [
                 map_chart(site, samples),
                 status_chart(samples),
-                timing_chart(site, samples.everything),
+                timing_chart(site, samples.everything, reference),
             ],
             "Bytes": [
                 layout_chart({name: size / epochs for name, size in summary.bytes.items()}),

@@ -114,7 +114,7 @@ int main(void)
         case 'r': printf("%d", (int)oaib_rtoa(gnbs[which], number())); break;
         case 'd': decode(lmfs[which]); break;
         case 'c': look_up_cell(lmfs[which]); break;
-        case 'g': printf("%u %u", (unsigned)lmfs[which]->cell_count, (unsigned)lmfs[which]->columns); break;
+        case 'g': printf("%u %u", lmfs[which]->cell_count, lmfs[which]->columns); break;
         case 'n': print_name(lmfs[which]); break;
         case 'q': recode_request(); break;
         default: encode(call, gnbs[which]);

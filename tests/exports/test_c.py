@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import re
 import time
 from collections import Counter
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 
 from oai_bridge.exports.c_code import export_c
 from oai_bridge.sides.link import gnb_columns, site_wire
+from oai_bridge.sites import M_PER_NS
 from oai_codec import CodecError, per
 from oai_codec.codebook import save_codebook
 from oai_codec.nrppa import Batch, Color, NativeEpoch, Packed, decode_pdu
@@ -257,6 +259,22 @@ def test_cpp_calls_the_c(folder, tmp_path):
     sources = [folder / name for name in ("b2_lmf.c", "b2_gnb7.c", "oaib_decode.c")]
     run("gcc", "-c", *sources, cwd=tmp_path)
     run("g++", "-std=c++11", *STRICT, f"-I{folder}", "lmf.cpp", *tmp_path.glob("*.o"), cwd=tmp_path)
+    run(str(tmp_path / "a.out"))
+
+
+def test_the_manuals_example_finds_the_cell(tmp_path):
+    site, book = books()[0]
+    export_c(book, tmp_path)
+    manual = Path(__file__).parents[2].joinpath("docs/integration.md").read_text()
+    toa_ns = site.distances_m([[35, 75]])[0] / M_PER_NS + 1234
+    (tmp_path / "example.c").write_text(
+        "".join(re.findall(r"```c\n(.*?)```", manual, re.DOTALL))
+        + "static void take(void *cell, size_t i, size_t n, const uint8_t *value, size_t size)\n"
+        "{ *(int32_t *)cell = i || n != 1 ? -1 : first_cell(1, value, size, 0); }\n"
+        f"int main(void) {{ int32_t cell = -1; double toa_ns[] = {{{str(toa_ns.tolist())[1:-1]}}};"
+        "report_epoch(8, toa_ns, 0, take, &cell); return cell != 73; }\n"
+    )
+    run("gcc", "-std=c99", *STRICT, *tmp_path.glob("*.c"), cwd=tmp_path)
     run(str(tmp_path / "a.out"))
 
 

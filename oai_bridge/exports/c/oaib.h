@@ -59,7 +59,8 @@ typedef struct {
 
 /* Takes one extension value, which holds `count` epochs from `first`. It goes under the id of the
  * gNB's first TRP, with the time stamp of epoch `first`. */
-typedef void oaib_send(void *context, size_t first, size_t count, const uint8_t *value, size_t size);
+typedef void oaib_send(void *context, size_t first, size_t count, const uint8_t *value,
+                       size_t size);
 
 /* The UL-RTOA value of a time of arrival; OAIB_NOT_HEARD for NaN. */
 int32_t oaib_rtoa(const oaib_gnb *gnb, double toa_ns);

@@ -33,7 +33,7 @@ static uint32_t get_octets(oaib_cursor *in, unsigned octets, uint32_t most)
     return get(in, 8 * octets, most);
 }
 
-/* A NativeResult, or where `listed` a NativeEpoch behind its epoch number. Gives the values' count. */
+/* A NativeResult, or where `listed` a NativeEpoch after its number. Counts the values. */
 static size_t get_native(oaib_cursor *in, oaib_reader *reader, bool listed)
 {
     oaib_epoch *epoch = &reader->epoch;
@@ -113,7 +113,8 @@ static bool find_gnb(oaib_reader *reader, const oaib_lmf *lmf, uint16_t trp_id, 
 static bool take_number(oaib_reader *reader, const packed *value)
 {
     bignum largest;
-    largest_number(&largest, reader->radices, reader->epoch.trp_count, reader->count - reader->natives);
+    size_t coded = reader->count - reader->natives;
+    largest_number(&largest, reader->radices, reader->epoch.trp_count, coded);
     if (!largest.size && !value->batch)
         largest.octets[largest.size++] = 0;
     if (largest.size != value->octets)
@@ -126,9 +127,15 @@ static bool take_number(oaib_reader *reader, const packed *value)
     return !at || reader->number[at - 1] < largest.octets[at - 1];
 }
 
-static oaib_result open_packed(oaib_cursor *in, oaib_reader *reader, const oaib_lmf *lmf, uint32_t kind)
+static oaib_result open_packed(oaib_cursor *in, oaib_reader *reader, const oaib_lmf *lmf,
+                               uint32_t kind)
 {
-    packed value = {kind == BINS || kind == BIN_BATCH, kind >= COLOR_BATCH, true, OAIB_MAX_TRPS, 0, 0, NULL, 0};
+    packed value = {
+        .bins = kind == BINS || kind == BIN_BATCH,
+        .batch = kind >= COLOR_BATCH,
+        .ordered = true,
+        .fewest_values = OAIB_MAX_TRPS,
+    };
     reader->lowest = value.bins ? lmf->lowest_bin : 0;
     if (value.batch)
         get_batch(in, reader, &value);
@@ -242,7 +249,8 @@ int32_t oaib_cell(const oaib_lmf *lmf, uint16_t codebook_id, const int32_t *colo
 {
     uint8_t key[MAX_KEY_BYTES] = {0};
     size_t bit = 0, low = 0, high = lmf->feasible_count;
-    if (codebook_id != lmf->codebook_id || !(lmf->valid_from_s <= now_s && now_s < lmf->valid_until_s))
+    bool in_force = lmf->valid_from_s <= now_s && now_s < lmf->valid_until_s;
+    if (codebook_id != lmf->codebook_id || !in_force)
         return OAIB_STALE;
     for (size_t i = 0; i < lmf->trp_count; i++) {
         if ((uint32_t)colors[i] >= lmf->trps[i].size)

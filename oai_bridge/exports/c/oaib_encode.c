@@ -161,7 +161,8 @@ static uint32_t period_of(const batch *epochs)
     return period;
 }
 
-static void put_lists(writer *out, const batch *epochs, uint32_t period, size_t gaps, size_t natives)
+static void put_lists(writer *out, const batch *epochs, uint32_t period, size_t gaps,
+                      size_t natives)
 {
     const oaib_gnb *gnb = epochs->gnb;
     uint16_t colors[OAIB_MAX_TRPS];
@@ -240,15 +241,16 @@ size_t oaib_encode_packed(const oaib_gnb *gnb, const int64_t *time_slots, const 
     size_t sizes[16] = {count}; /* a stack of the parts still to send; 4096 halves 12 times */
     size_t parts = count >= 1 && count <= OAIB_MAX_BATCH, first = 0, sent = 0;
     while (parts) {
-        batch epochs = {gnb, time_slots + first, rtoa + first * gnb->trp_count, sizes[--parts], now_s};
+        size_t size = sizes[--parts];
+        batch epochs = {gnb, time_slots + first, rtoa + first * gnb->trp_count, size, now_s};
         writer out = {value, 0};
         if (put_packed(&out, &epochs)) {
-            send(context, first, epochs.count, value, out.bit / 8);
-            first += epochs.count;
+            send(context, first, size, value, out.bit / 8);
+            first += size;
             sent++;
         } else {
-            sizes[parts++] = epochs.count / 2;
-            sizes[parts++] = epochs.count - epochs.count / 2;
+            sizes[parts++] = size / 2;
+            sizes[parts++] = size - size / 2;
         }
     }
     return sent;

@@ -41,7 +41,8 @@ static inline void push_digit(bignum *number, uint32_t radix, uint32_t digit)
 }
 
 /* The largest number that the digits of some epochs can make */
-static inline void largest_number(bignum *number, const uint32_t *radices, size_t trps, size_t epochs)
+static inline void largest_number(bignum *number, const uint32_t *radices, size_t trps,
+                                  size_t epochs)
 {
     number->size = 0;
     for (size_t i = 0; i < epochs * trps; i++)
