@@ -32,7 +32,7 @@ from oai_codec.codebook.rates import code_rates, lower_bound_bits
 if TYPE_CHECKING:
     from oai_bridge.support.recording import Recording
 
-_BUILDER_REVISION = 2  # raise it when the same settings give another codebook
+_BUILDER_REVISION = 3  # raise it when the same settings give another codebook
 
 
 def build_codebook(
@@ -72,7 +72,9 @@ def build_codebook(
         raise BridgeError("a coverage belongs to a calibrated support; add --train INPUT")
     built, tuples, problem = site_support(built, training, seed)
     codebook = make_codebook(tuples, find_tables(problem, recipe, jobs, progress), site.trp_ids)
-    if conflicts := verify_codebook(codebook, built.decide).conflicts:
+    # The support's cells have just been computed, so only a guard needs the service function.
+    decide = built.decide if tuples.guard_bins else None
+    if conflicts := verify_codebook(codebook, decide).conflicts:
         raise RuntimeError(f"the verifier found {conflicts} conflicts; this is a bug in oai-bridge")
     return dataclasses.replace(
         codebook,

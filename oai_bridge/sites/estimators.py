@@ -16,8 +16,9 @@ from oai_bridge.sites.quantizer import Floats
 from oai_codec.codebook.rows import Ints, Mask
 
 _START_POINTS = 10  # per axis
-_ITERATIONS = 24
-_CHUNK = 1024  # keeps the work in the cache
+_ITERATIONS = 30
+_SETTLED_M = 1e-5
+_CHUNK = 2048  # keeps the work in the cache
 
 
 def closed_form(ranges_m: Floats, anchors_m: Floats) -> Floats:
@@ -93,9 +94,11 @@ class _Fit:
         return points[:, (squares - total * total * self.share).argmin(axis=0)]
 
     def descend(self, point: Floats, area_m: Bounds) -> Floats:
+        """A tuple leaves the fit once its own step is small."""
         low, high = np.array(area_m).reshape(2, 2, 1)
         damping = np.full(point.shape[1], 1e-3)
         distance, residual, cost = self._misfit(point)
+        final, moving = point.copy(), np.arange(point.shape[1])
         for _ in range(_ITERATIONS):
             slope_x = self._centered((point[0] - self.x) / distance)
             slope_y = self._centered((point[1] - self.y) / distance)
@@ -115,7 +118,16 @@ class _Fit:
                 )
             )
             damping = np.where(better, np.maximum(damping / 3, 1e-6), damping * 8)
-        return point
+            final[:, moving] = point
+            on = np.flatnonzero(np.maximum(*np.abs(step)) > _SETTLED_M)
+            if not len(on):
+                break
+            moving, state = moving[on], (point, distance, residual, cost, damping)
+            point, distance, residual, cost, damping = (a.take(on, -1) for a in state)
+            self.ranges, self.weights, self.share = (
+                a.take(on, -1) for a in (self.ranges, self.weights, self.share)
+            )
+        return final
 
     def _distances(self, points: Floats) -> Floats:
         dx, dy = points[0] - self.x, points[1] - self.y

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -73,16 +74,18 @@ class Quantizer:
     def center_m(self, bins: Ints) -> Floats:
         return self.origin_m + (bins + 0.5) * self.width_m
 
-    def span_m(self, bins: Ints) -> tuple[Floats, Floats]:
+    def span_m(self, trp: int, bins: Ints) -> tuple[Floats, Floats]:
         """The distances that give `bins`, whether they pass through a UL-RTOA value or not."""
-        low_m = self.origin_m + bins * self.width_m
-        high_m = low_m + self.width_m
         if self.bins is None:
-            return low_m, high_m
-        low_m = np.where(bins == 0, -np.inf, np.minimum(low_m, self._edge_m(bins)))
-        high_m = np.where(bins == self.bins - 1, np.inf, np.maximum(high_m, self._edge_m(bins + 1)))
-        return low_m, high_m
+            return bins * self.width_m[trp], (bins + 1) * self.width_m[trp]
+        low_m, high_m = self._spans_m
+        return low_m[trp][bins], high_m[trp][bins]
 
-    def _edge_m(self, bins: Ints) -> Floats:
-        first_rtoa = -((self.offset - (bins - self.base) * self.divisor) // self.scale)
-        return (first_rtoa - 0.5 - self.zero) * self.step_m
+    @cached_property
+    def _spans_m(self) -> tuple[Floats, Floats]:
+        edges = np.arange((self.bins or 0) + 1)[:, None]
+        first_rtoa = -((self.offset - (edges - self.base) * self.divisor) // self.scale)
+        both_m = self.origin_m + edges * self.width_m, (first_rtoa - 0.5 - self.zero) * self.step_m
+        low_m, high_m = np.minimum(*both_m)[:-1], np.maximum(*both_m)[1:]
+        low_m[0], high_m[-1] = -np.inf, np.inf
+        return low_m.T, high_m.T

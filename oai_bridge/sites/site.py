@@ -21,7 +21,7 @@ from oai_codec.codebook.rows import Ints, Mask, group_rows
 from oai_codec.rtoa import ns_to_rtoa
 from oai_tracer.settings import validate_settings
 
-_MEMO_TUPLES = 1 << 19
+_MEMO_TUPLES = 1 << 18
 
 
 class Site:
@@ -94,9 +94,9 @@ class Site:
 
     def distances_m(self, position_m: ArrayLike) -> Floats:
         """From UE positions (x, y) to each TRP, without clock biases."""
-        x, y = np.asarray(position_m, dtype=np.float64).T[:, :, None]
-        dx, dy, dz = x - self.anchors_m[:, 0], y - self.anchors_m[:, 1], self.anchors_m[:, 2]
-        return np.asarray(np.sqrt(dx * dx + dy * dy + dz * dz))
+        x, y = np.ascontiguousarray(np.asarray(position_m, dtype=np.float64).T)
+        trp_x, trp_y, dz = self.anchors_m.T[:, :, None]
+        return np.asarray(np.sqrt((x - trp_x) ** 2 + (y - trp_y) ** 2 + dz * dz).T)
 
     def to_rtoa(self, toa_ns: ArrayLike) -> Ints:
         """UL-RTOA values of times of arrival; -1 for NaN, a TRP that heard nothing."""

@@ -14,12 +14,14 @@ from oai_bridge.support.limits import check_size
 from oai_bridge.support.problem import normalize
 from oai_bridge.support.recording import Recording
 from oai_codec.codebook.rows import Ints, group_rows
+from oai_tracer import InputWarning
 
 FEWEST_EPOCHS = 20
-_MOST_EPOCHS = 50_000  # evenly spaced ones are enough for biases and residuals
+_MOST_EPOCHS = 30_000  # evenly spaced ones are enough for biases and residuals
 _DRAWS = 250_000
 _MOST_DRAWS = 8_000_000
 _NEIGHBORS = 16
+_PRIOR = 0.003  # the weight of a site's stated biases, against a recording's weight of 1
 
 
 def with_fingerprints(site: Site, recording: Recording) -> Site:
@@ -42,17 +44,26 @@ def calibrate(site: Site, recording: Recording, seed: int) -> tuple[Site, Ints]:
             f"record at least {FEWEST_EPOCHS}, or state support.timing_error_ns instead of training"
         )
     if not site.has_coordinates:
-        return site, _envelope(site, *_radio_map(site, recording), seed)
+        expected_m, residuals_m = _radio_map(site, recording)
+        return site, _envelope(site, expected_m, _tame(site, residuals_m, recording.name), seed)
     if recording.located.sum() >= max(FEWEST_EPOCHS, len(recording) / 2):
         bias_m, residuals_m = _against_truth(site, _thinned(_located(recording, "")))
+        if _spare_trps(site) >= 2:  # a fit then shows the errors, without those of the truth
+            residuals_m = _fit(site, _thinned(recording), bias_m)[1]
+    elif _spare_trps(site) >= 1:
+        bias_m = _bias_without_truth(site, _thinned(recording))
+        residuals_m = _fit(site, _thinned(recording), bias_m)[1]
     else:
-        bias_m, residuals_m = _against_fit(site, _thinned(recording))
+        raise BridgeError(
+            f"{recording.name}: with {len(site.trps)} TRPs a position explains any error, so "
+            "calibration needs true positions; give a truth table"
+        )
     trps = [
         {**table, "clock_bias_ns": round(bias / M_PER_NS, 3)}
         for table, bias in zip(site.to_table()["trps"], bias_m.tolist(), strict=True)
     ]
     site = site.with_settings(trps=trps)
-    return site, _envelope(site, None, residuals_m, seed)
+    return site, _envelope(site, None, _tame(site, residuals_m, recording.name), seed)
 
 
 def _against_truth(site: Site, recording: Recording) -> tuple[Floats, Floats]:
@@ -61,32 +72,39 @@ def _against_truth(site: Site, recording: Recording) -> tuple[Floats, Floats]:
     return bias_m, _less_common(site, errors_m - bias_m)
 
 
-def _against_fit(site: Site, recording: Recording) -> tuple[Floats, Floats]:
-    """Without true positions, only the part of an error that no position explains is seen."""
-    ranges_m, trps, unknowns = recording.toa_ns * M_PER_NS, len(site.trps), 2 + site.is_tdoa
-    if trps <= unknowns:
-        raise BridgeError(
-            f"{recording.name}: with {trps} TRPs a position explains any error, so calibration "
-            "needs true positions; give them with --truth"
-        )
-    heard, bias_m = np.ones(ranges_m.shape, dtype=bool), site.bias_m
-    for step in range(6):
-        fit_m = least_squares(ranges_m - bias_m, heard, site.anchors_m, site.area_m, site.is_tdoa)
-        distances_m = site.distances_m(fit_m)
-        residuals_m = _less_common(site, ranges_m - bias_m - distances_m, mean=True)
-        if step == 5:
-            break
-        # Gauss-Newton on the biases. What the path cannot tell apart stays as the site states it.
-        slopes = (fit_m[:, None] - site.anchors_m[:, :2]) / np.maximum(distances_m, 1e-6)[..., None]
-        slopes = np.dstack([slopes, np.ones(ranges_m.shape)])[..., :unknowns]
+def _spare_trps(site: Site) -> int:
+    return len(site.trps) - 2 - site.is_tdoa
+
+
+def _fit(site: Site, recording: Recording, bias_m: Floats) -> tuple[Floats, Floats]:
+    """The fitted positions, and their residuals scaled up by what the fit has absorbed."""
+    ranges_m = recording.toa_ns * M_PER_NS - bias_m
+    heard = np.ones(ranges_m.shape, dtype=bool)
+    fit_m = least_squares(ranges_m, heard, site.anchors_m, site.area_m, site.is_tdoa)
+    residuals_m = _less_common(site, ranges_m - site.distances_m(fit_m), mean=True)
+    return fit_m, residuals_m * np.sqrt(len(site.trps) / _spare_trps(site))
+
+
+def _bias_without_truth(site: Site, recording: Recording) -> Floats:
+    """Gauss-Newton on the part of the errors that no position explains.
+
+    What the UE's path cannot tell from a move of the UE stays as the site states it.
+    """
+    trps, bias_m = len(site.trps), site.bias_m
+    for _ in range(5):
+        fit_m, residuals_m = _fit(site, recording, bias_m)
         misfit_m = np.linalg.norm(residuals_m, axis=1)
         usual = misfit_m <= 4 * np.median(misfit_m)
-        unexplained = np.eye(trps) - slopes[usual] @ np.linalg.pinv(slopes[usual])
-        pull_m = np.einsum("eij,ej->i", unexplained, residuals_m[usual]) / usual.sum()
-        prior = 0.003
-        normal = unexplained.mean(axis=0) + prior * np.eye(trps)
-        bias_m = bias_m + np.linalg.solve(normal, pull_m - prior * (bias_m - site.bias_m))
-    return bias_m, residuals_m * np.sqrt(trps / (trps - unknowns))
+        fit_m, residuals_m = fit_m[usual], residuals_m[usual] * np.sqrt(_spare_trps(site) / trps)
+        distances_m = np.maximum(site.distances_m(fit_m), 1e-6)[..., None]
+        slopes = (fit_m[:, None] - site.anchors_m[:, :2]) / distances_m
+        if site.is_tdoa:
+            slopes = np.dstack([slopes, np.ones(residuals_m.shape)])
+        unexplained = np.eye(trps) - slopes @ np.linalg.pinv(slopes)
+        pull_m = np.einsum("eij,ej->i", unexplained, residuals_m) / len(fit_m)
+        normal = unexplained.mean(axis=0) + _PRIOR * np.eye(trps)
+        bias_m = bias_m + np.linalg.solve(normal, pull_m - _PRIOR * (bias_m - site.bias_m))
+    return bias_m
 
 
 def _radio_map(site: Site, recording: Recording) -> tuple[Floats, Floats]:
@@ -99,6 +117,20 @@ def _radio_map(site: Site, recording: Recording) -> tuple[Floats, Floats]:
     nearest = KDTree(located.truth_m).query(located.truth_m, ranks)[1]
     expected_m = np.median(ranges_m[nearest], axis=1)
     return expected_m, ranges_m - expected_m
+
+
+def _tame(site: Site, residuals_m: Floats, name: str) -> Floats:
+    """Without false detections. No support can cover those, and a flag is the right answer."""
+    worst_m = np.abs(residuals_m).max(axis=1)
+    limit_m = max(8 * site.quantizer.width_m.max(), 10 * np.percentile(worst_m, 75))
+    if wild := int((worst_m > limit_m).sum()):
+        warnings.warn(
+            f"{name}: {wild} of {len(worst_m)} epochs are off by more than {limit_m:.3g} m and "
+            "count as faults; the coverage applies to the others",
+            InputWarning,
+            stacklevel=2,
+        )
+    return np.asarray(residuals_m[worst_m <= limit_m])
 
 
 def _envelope(site: Site, expected_m: Floats | None, residuals_m: Floats, seed: int) -> Ints:

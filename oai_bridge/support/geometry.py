@@ -27,7 +27,7 @@ def grid_tuples(site: Site) -> Ints:
     found = _Found(site)
     for points in _batches(site, np.linspace(x0, x1, count), np.linspace(y0, y1, count), 0.0):
         found.add(_tuples_near(site, points, _error_m(site))[1])
-    return found.rows
+    return found.merge()
 
 
 def exact_tuples(site: Site) -> Ints:
@@ -54,24 +54,31 @@ def exact_tuples(site: Site) -> Ints:
     found = _Found(site)
     for points in _batches(site, xs, ys, margin_m):
         found.add(_tuples_near(site, points, error_m)[1])
+    found.merge()
     for points in _batches(site, xs, ys, margin_m):
         owner, bins = _tuples_near(site, points, error_m + margin_m)
         _settle(site, found, points[owner], bins, half)
-    return found.rows
+    return found.merge()
 
 
 class _Found:
-    """The distinct tuples so far."""
+    """The distinct tuples so far. `index` lags behind, since merging at every step is quadratic."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self.rows: Ints = np.zeros((0, len(site.trps)), dtype=np.int64)
-        self.index = RowIndex(self.rows)
+        self._parts: list[Ints] = [np.zeros((0, len(site.trps)), dtype=np.int64)]
+        self.index = RowIndex(self._parts[0])
 
     def add(self, rows: Ints) -> None:
-        self.rows = distinct_rows(np.concatenate([self.rows, rows]))
-        self.index = RowIndex(self.rows)
-        check_size(self._site, len(self.rows) * _shifts(self._site))
+        self._parts.append(distinct_rows(rows))
+        if sum(map(len, self._parts)) > 1.5 * len(self._parts[0]):
+            self.merge()
+
+    def merge(self) -> Ints:
+        rows = distinct_rows(np.concatenate(self._parts))
+        check_size(self._site, len(rows) * _shifts(self._site))
+        self._parts, self.index = [rows], RowIndex(rows)
+        return rows
 
 
 def _settle(site: Site, found: _Found, centers: Floats, bins: Ints, half: Floats) -> None:
@@ -93,9 +100,11 @@ def _settle(site: Site, found: _Found, centers: Floats, bins: Ints, half: Floats
 
 
 def _gap_m(site: Site, points: Floats, bins: Ints) -> Floats:
-    ranges_m = site.distances_m(points) + site.bias_m
-    low_m, high_m = site.quantizer.span_m(bins)
-    short_m, long_m = (low_m - ranges_m).max(axis=1), (ranges_m - high_m).max(axis=1)
+    short_m, long_m = np.full((2, len(points)), -np.inf)
+    for trp, distance_m in enumerate(site.distances_m(points).T):
+        low_m, high_m = site.quantizer.span_m(trp, bins[:, trp])
+        short_m = np.maximum(short_m, low_m - distance_m - site.bias_m[trp])
+        long_m = np.maximum(long_m, distance_m + site.bias_m[trp] - high_m)
     # The best common term shares the gap evenly between the shortest and the longest range.
     gap_m = (short_m + long_m) / 2 if site.is_tdoa else np.maximum(short_m, long_m)
     return np.asarray(gap_m - _error_m(site))

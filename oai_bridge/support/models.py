@@ -12,7 +12,7 @@ from oai_bridge.support.geometry import exact_tuples, grid_tuples
 from oai_bridge.support.problem import normalize, pose_problem
 from oai_codec.codebook import Support
 from oai_codec.codebook.conflicts import Problem
-from oai_codec.codebook.rows import distinct_rows
+from oai_codec.codebook.rows import distinct_rows, group_rows
 
 if TYPE_CHECKING:
     from oai_bridge.support.recording import Recording
@@ -24,7 +24,7 @@ def site_support(
     site: Site, training: Recording | None = None, seed: int = 0
 ) -> tuple[Site, Support, Problem]:
     """The site with all that training and folding settle, its support, and the coding problem."""
-    model = site.settings.support.model
+    model, recurring = site.settings.support.model, None
     if training is None:
         if model in TRAINED_MODELS:
             raise BridgeError(
@@ -50,8 +50,10 @@ def site_support(
         if model == "calibrated":
             site, envelope = calibrate(site, training, seed)
             tuples.append(envelope)
+            seen, group = group_rows(normalize(site, usual))
+            recurring = seen[np.bincount(group) > 1]  # a false peak tends to come back
     if model == "grid":
         tuples.append(grid_tuples(site))
     elif model != "trace" and site.has_coordinates:
         tuples.append(exact_tuples(site))
-    return pose_problem(site, distinct_rows(np.concatenate(tuples)), usual)
+    return pose_problem(site, distinct_rows(np.concatenate(tuples)), usual, recurring)

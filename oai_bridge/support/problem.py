@@ -14,13 +14,16 @@ from oai_codec.codebook.rows import Ints, RowIndex, distinct_rows
 
 
 def pose_problem(
-    site: Site, bins: Ints, usual: Ints | None = None
+    site: Site, bins: Ints, usual: Ints | None = None, known_faults: Ints | None = None
 ) -> tuple[Site, Support, Problem]:
     """Label the distinct, sorted tuples `bins`. The site comes back with its modulus chosen.
 
     `usual` holds native tuples as often as they are expected; it gives the entropy figures.
+    Those of `known_faults` that are outside the support are treated as the guard's are.
     """
     faulty = _faulty_tuples(site, bins)
+    if known_faults is not None:
+        faulty = np.concatenate([faulty, known_faults[RowIndex(bins).find(known_faults) < 0]])
     cells, guards = site.decide(bins), (faulty, site.decide(faulty))
     weights = None
     if site.is_tdoa:

@@ -1,6 +1,6 @@
 """The paper's conditional conflict graph (Definition 1) and decoder check (Proposition 1).
 
-Both sort one integer key per tuple, so that tuples with equal reports become neighbours.
+Both group the tuples by their reports through hashing, and look only into groups of mixed labels.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from oai_codec.codebook.model import Support, Tables, fold
-from oai_codec.codebook.rows import Ints, Mask
+from oai_codec.codebook.rows import Ints, Mask, leaders
 
 _REMEMBERED_BYTES = 1 << 27
 
@@ -69,26 +69,15 @@ class Problem:
         return graph
 
     def _check(self, tables: Tables) -> bool:
-        tag_bits = int(self.tags.max()).bit_length()
-        keys = self.reports(tables, range(self.trps), tag_bits) << tag_bits | self.tags
-        keys.sort()
-        # A run of equal reports is in conflict if its label changes and it holds a support tuple.
-        change = keys[1:] ^ keys[:-1]
-        starts = change >> tag_bits != 0
-        mixed = (change > 1) & ~starts
-        if not mixed.any():
-            return True
-        run = np.concatenate([[0], np.cumsum(starts)])
-        return not np.isin(run[1:][mixed], run[keys & 1 == 1]).any()
+        return not (self.tags[self._contested(tables, range(self.trps))[0]] & 1).any()
 
     def _graph(self, tables: Tables, trp: int) -> Mask:
         tag_bits = int(self.tags.max()).bit_length()
         low_bits = tag_bits + (self.alphabet - 1).bit_length()
-        others = [other for other in range(self.trps) if other != trp]
-        keys = self.reports(tables, others, low_bits) << low_bits
-        keys |= self.symbols[trp] << tag_bits | self.tags
+        at, context = self._contested(tables, [i for i in range(self.trps) if i != trp])
+        keys = context << low_bits | self.symbols[trp][at] << tag_bits | self.tags[at]
         keys.sort()
-        keys = np.append(keys[np.append(True, keys[1:] != keys[:-1])], -1)  # -1 ends the last run
+        keys = np.append(keys[np.diff(keys, prepend=-1) != 0], -1)  # -1 ends the last run
         graph = np.zeros((self.alphabet, self.alphabet), dtype=bool)
         # Pair each tuple with the next of its context, then with the one after that, and so on.
         at = np.flatnonzero((keys[1:] ^ keys[:-1]) >> low_bits == 0)
@@ -101,22 +90,20 @@ class Problem:
             at = at[(a ^ keys[at + lag]) >> low_bits == 0]
         return graph | graph.T
 
-    def reports(self, tables: Tables, trps: Sequence[int], spare_bits: int = 0) -> Ints:
-        """One number per tuple, equal where the colours of `trps` are, with room to shift left."""
+    def _contested(self, tables: Tables, trps: Sequence[int]) -> tuple[Ints, Ints]:
+        """The tuples that share their colours at `trps` with another label, and their groups."""
         keys, count = np.zeros(len(self.tags), dtype=np.int64), 1
         for trp in trps:
             size = int(tables[trp].max()) + 1
-            if size > 1:
-                if count * size << spare_bits >= 2**63:
-                    keys, count = _ranks(keys)
-                keys += (tables[trp] * count)[self.symbols[trp]]
-                count *= size
-        return _ranks(keys)[0] if count << spare_bits >= 2**63 else keys
-
-
-def _ranks(keys: Ints) -> tuple[Ints, int]:
-    distinct, ranks = np.unique(keys, return_inverse=True)
-    return ranks, len(distinct)
+            if count * size >= 2**63:
+                keys, count = leaders(keys), len(keys)
+            keys += (tables[trp] * count)[self.symbols[trp]]
+            count *= size
+        leader = leaders(keys)
+        mixed = np.zeros(len(keys), dtype=bool)
+        mixed[leader[self.tags[leader] ^ self.tags > 1]] = True
+        at = np.flatnonzero(mixed[leader])
+        return at, leader[at]
 
 
 def _classes(tables: Tables) -> bytes:

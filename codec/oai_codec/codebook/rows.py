@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 / the golden ratio; odd, so it loses no bits
+
 
 def row_keys(rows: Ints, lowest: Ints, highest: Ints) -> NDArray[Any]:
     """One key a row, in the rows' own order: an integer where it fits, else a byte string."""
@@ -23,15 +25,38 @@ def row_keys(rows: Ints, lowest: Ints, highest: Ints) -> NDArray[Any]:
     return digits.view(f"S{digit.itemsize * len(radices)}").ravel()
 
 
+def leaders(keys: Ints) -> Ints:
+    """For each key, the index of one member of its kind, the same for all of that kind.
+
+    All keys write their index into a hash table at once. Those that read back an equal key are
+    done, and the others go again. That is several times as fast as a sort.
+    """
+    bits = len(keys).bit_length() + 1
+    table = np.empty(1 << bits, dtype=np.int32)
+    slots = (keys.view(np.uint64) * _GOLDEN >> np.uint64(64 - bits)).view(np.int64)
+    table[slots] = np.arange(len(keys), dtype=np.int32)
+    leader = table[slots].astype(np.int64)
+    pending = np.flatnonzero(keys[leader] != keys)
+    if len(pending):
+        # Another multiplier, or keys that shared a slot would share one again.
+        leader[pending] = pending[leaders((keys[pending].view(np.uint64) * _GOLDEN).view(np.int64))]
+    return leader
+
+
 def group_rows(rows: Ints) -> tuple[Ints, Ints]:
     """The distinct rows in rising order, and each row's index among them."""
     if not len(rows):
         return rows, np.zeros(0, dtype=np.int64)
     keys = row_keys(rows, rows.min(axis=0), rows.max(axis=0))
-    distinct, inverse = np.unique(keys, return_inverse=True)
-    member = np.empty(len(distinct), dtype=np.int64)
-    member[inverse] = np.arange(len(rows))
-    return rows[member], inverse
+    if keys.dtype != np.int64:
+        _, members, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        return rows[members], inverse
+    leader = leaders(keys)
+    members = np.flatnonzero(leader == np.arange(len(rows)))
+    members = members[np.argsort(keys[members])]
+    rank = np.empty(len(rows), dtype=np.int64)
+    rank[members] = np.arange(len(members))
+    return rows[members], rank[leader]
 
 
 def distinct_rows(rows: Ints) -> Ints:
