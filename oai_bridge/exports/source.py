@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 
 from oai_bridge.codebooks import codebook_site
+from oai_bridge.errors import BridgeError
 from oai_bridge.runs.choice import Source, resolve_codebook
 from oai_bridge.sites import Site, builtin_sites
 from oai_codec.codebook import Codebook, load_codebook
@@ -30,6 +31,11 @@ def find_codebook(source: Source | Codebook) -> tuple[Site, Codebook]:
         os.fspath(source) in builtin_sites() and not path.is_file()
     ):
         return resolve_codebook(source, None)
+    if not path.exists():
+        raise BridgeError(
+            f"{path}: no such file; name a file from 'oai-bridge codebook build', a site file, or "
+            f"one of {', '.join(builtin_sites())}"
+        )
     codebook = load_codebook(path)
     return codebook_site(codebook, str(path)), codebook
 

@@ -295,7 +295,7 @@ def test_the_command_exports_a_codebook_file(cli, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["nowhere.codebook"], "nowhere.codebook"),
+        (["square100"], "square100: no such file; name a file"),
         ([__file__], "test_c.py"),
         (["three-trp", "--name", "a;b"], "cannot name C tables"),
         (["three-trp", "--name", "oaib"], "cannot name C tables"),
