@@ -70,7 +70,7 @@ def build_codebook(
     built = built if cell_size_m is None else built.with_cell_size(cell_size_m)
     if coverage is not None and built.settings.support.model != "calibrated":
         raise BridgeError("a coverage belongs to a calibrated support; add --train INPUT")
-    built, tuples, problem = site_support(built, training, seed)
+    built, tuples, problem = site_support(built, training, seed, jobs)
     codebook = make_codebook(tuples, find_tables(problem, recipe, jobs, progress), site.trp_ids)
     # The support's cells have just been computed, so only a guard needs the service function.
     decide = built.decide if tuples.guard_bins else None

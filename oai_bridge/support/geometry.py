@@ -5,8 +5,9 @@ For UL-TDOA a tuple stands for all its common shifts, and its first bin is 0.
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from oai_codec.codebook.rows import Ints, RowIndex, distinct_rows
 
 _TOLERANCE_BINS = 1e-3  # a tuple that comes this near to being possible is kept
 _ROWS_AT_ONCE = 400_000
+_WAVE = 4  # batches at once
 _QUARTERS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) / 2
 
 
@@ -30,7 +32,7 @@ def grid_tuples(site: Site) -> Ints:
     return found.merge()
 
 
-def exact_tuples(site: Site) -> Ints:
+def exact_tuples(site: Site, jobs: int = -1) -> Ints:
     """Every tuple of every point of the area, by branch and bound.
 
     The area is cut into boxes, each with every tuple that it might give. A tuple's gap, the
@@ -52,13 +54,30 @@ def exact_tuples(site: Site) -> Ints:
     # A UL-RTOA value moves the edges of range bins by up to half a step.
     margin_m = math.hypot(*half) + (0 if site.is_tdoa else site.quantizer.step_m * 0.51)
     found = _Found(site)
-    for points in _batches(site, xs, ys, margin_m):
-        found.add(_tuples_near(site, points, error_m)[1])
-    found.merge()
-    for points in _batches(site, xs, ys, margin_m):
+
+    def at_centers(points: Floats) -> Ints:
+        return _tuples_near(site, points, error_m)[1]
+
+    def in_boxes(points: Floats) -> Ints:
         owner, bins = _tuples_near(site, points, error_m + margin_m)
-        _settle(site, found, points[owner], bins, half)
-    return found.merge()
+        unknown = found.index.find(bins) < 0
+        return _settle(site, points[owner[unknown]], bins[unknown], half)
+
+    for find in (at_centers, in_boxes):
+        batches = _batches(site, xs, ys, margin_m)
+        while wave := list(itertools.islice(batches, _WAVE)):
+            for rows in _in_threads(find, wave, jobs if len(wave) == _WAVE else 1):
+                found.add(rows)
+        tuples = found.merge()
+    return tuples
+
+
+def _in_threads(find: Callable[[Floats], Ints], batches: list[Floats], jobs: int) -> list[Ints]:
+    if jobs == 1:
+        return list(map(find, batches))
+    from joblib import Parallel, delayed
+
+    return list(Parallel(jobs, require="sharedmem")(map(delayed(find), batches)))
 
 
 class _Found:
@@ -81,22 +100,22 @@ class _Found:
         return rows
 
 
-def _settle(site: Site, found: _Found, centers: Floats, bins: Ints, half: Floats) -> None:
-    """Prove or rule out each tuple in its box."""
-    unknown = found.index.find(bins) < 0
+def _settle(site: Site, centers: Floats, bins: Ints, half: Floats) -> Ints:
+    """The tuples that some point of their box gives. `half` is half a box's width and height."""
     tolerance_m = _TOLERANCE_BINS * site.quantizer.width_m.min()
-    pending, proven = [(centers[unknown], bins[unknown], half)], [bins[:0]]
+    pending, proven = [(centers, bins, half)], [bins[:0]]
     while pending:
         centers, bins, half = pending.pop()
         gap_m, radius_m = _gap_m(site, centers, bins), math.hypot(*half)
         proven.append(distinct_rows(bins[gap_m <= (radius_m if radius_m < tolerance_m else 0)]))
-        unsettled = (gap_m <= radius_m) & (RowIndex(proven[-1]).find(bins) < 0)
+        unsettled = np.flatnonzero(gap_m <= radius_m)
+        unsettled = unsettled[RowIndex(proven[-1]).find(bins[unsettled]) < 0]
         centers, bins = centers[unsettled], bins[unsettled]
         for start in range(0, len(bins), _ROWS_AT_ONCE // 4):
             part = slice(start, start + _ROWS_AT_ONCE // 4)
             quarters = (centers[part, None] + _QUARTERS * half).reshape(-1, 2)
             pending.append((quarters, np.repeat(bins[part], 4, axis=0), half / 2))
-    found.add(np.concatenate(proven))
+    return np.concatenate(proven)
 
 
 def _gap_m(site: Site, points: Floats, bins: Ints) -> Floats:

@@ -21,7 +21,7 @@ TRAINED_MODELS = ("calibrated", "trace")
 
 
 def site_support(
-    site: Site, training: Recording | None = None, seed: int = 0
+    site: Site, training: Recording | None = None, seed: int = 0, jobs: int = -1
 ) -> tuple[Site, Support, Problem]:
     """The site with all that training and folding settle, its support, and the coding problem."""
     model, recurring = site.settings.support.model, None
@@ -55,5 +55,5 @@ def site_support(
     if model == "grid":
         tuples.append(grid_tuples(site))
     elif model != "trace" and site.has_coordinates:
-        tuples.append(exact_tuples(site))
+        tuples.append(exact_tuples(site, jobs))
     return pose_problem(site, distinct_rows(np.concatenate(tuples)), usual, recurring)

@@ -26,6 +26,7 @@ CHAINS = 4  # per unit of effort
 CHAIN_STEPS = 600_000_000  # about a CPU second
 _LOOKS = 12  # how often a chain may give up its sizes for others
 _MOST_SWEEPS = 3000  # of a chain, so that a small problem is done soon
+_CACHED_TUPLES = 250_000  # beyond the processor's cache, a step takes three times as long
 _START_VISITS = 3_000_000  # tuples, summed over all graphs of the modular starts
 
 
@@ -107,6 +108,8 @@ def _chain(
     rng, weights = np.random.default_rng(seed), repairer.fresh_weights()
     alphabet = len(best[0])
     budget = min(CHAIN_STEPS, _MOST_SWEEPS * len(best) * (8 * len(weights) + alphabet**2))
+    if len(weights) > _CACHED_TUPLES:
+        budget //= 3
     left = budget
     while left > 0:
         sizes = propose(objective, table_sizes(best), least, alphabet, boldness, rng)
