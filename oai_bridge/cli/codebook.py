@@ -51,7 +51,7 @@ CoverageOption = Annotated[
     typer.Option(metavar="SHARE", help="Of a calibrated support. Default: the site's, or 0.9999."),
 ]
 EffortOption = Annotated[
-    int, typer.Option(metavar="N", min=0, help="Of the search; each takes about 4 CPU seconds.")
+    int, typer.Option(metavar="N", min=0, help="Of the search; each takes about 5 CPU seconds.")
 ]
 SeedOption = Annotated[
     int, typer.Option(metavar="N", min=0, help="The same seed repeats a result.")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from oai_codec.codebook.model import MAX_ALPHABET
+from oai_codec.codebook.model import MAX_ALPHABET, MAX_GUARD_BINS
 from oai_codec.rtoa import Rounding
 from oai_tracer.settings import Settings
 
@@ -27,7 +27,16 @@ Span = Annotated[tuple[Metres, Metres], AfterValidator(_rising)]
 SupportModel = Literal["exact", "grid", "calibrated", "trace"]
 
 
-class Trp(Settings):
+class _Table(Settings):
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_switches(cls, value: Any) -> Any:
+        if isinstance(value, bool):  # pydantic would read true as 1
+            raise ValueError("no key of a site takes true or false")
+        return value
+
+
+class Trp(_Table):
     id: int = Field(ge=1, le=65535)  # TRP-ID, TS 38.455 clause 9.2.24
     position_m: tuple[Metres, Metres, Metres] | None = None
     antenna: int = Field(ge=0, le=4095)
@@ -43,12 +52,12 @@ class Trp(Settings):
         return (*position, 0.0)[:3] if isinstance(position, list | tuple) else position
 
 
-class Area(Settings):
+class Area(_Table):
     x_m: Span
     y_m: Span
 
 
-class QuantizerSettings(Settings):
+class QuantizerSettings(_Table):
     measurement: Literal["ul-tdoa", "range"] = "ul-tdoa"
     k: int = Field(default=1, ge=0, le=5)
     rounding: Rounding = "3gpp"
@@ -58,7 +67,7 @@ class QuantizerSettings(Settings):
     range_m: Span | None = None
 
 
-class Zone(Settings):
+class Zone(_Table):
     name: str = Field(min_length=1)
     polygon_m: tuple[tuple[Metres, Metres], ...] = Field(min_length=3)
 
@@ -73,12 +82,12 @@ class Zone(Settings):
         return self
 
 
-class Fingerprint(Settings):
+class Fingerprint(_Table):
     bins: tuple[Annotated[int, Field(ge=-(2**22), le=2**22)], ...]
     position_m: tuple[Metres, Metres]
 
 
-class Service(Settings):
+class Service(_Table):
     estimator: Literal["least-squares", "closed-form", "fingerprint"] = "least-squares"
     cell_size_m: float | None = Field(default=None, ge=1e-3)
     zones: tuple[Zone, ...] = ()
@@ -92,15 +101,15 @@ class Service(Settings):
         return self
 
 
-class SupportSettings(Settings):
+class SupportSettings(_Table):
     model: SupportModel = "exact"
     grid_points: int = Field(default=220, ge=2, le=4000)
     timing_error_ns: float = Field(default=0.0, ge=0, le=1e5)
     coverage: float = Field(default=0.9999, ge=0.5, le=0.99999)
-    guard_bins: int = Field(default=0, ge=0, le=64)
+    guard_bins: int = Field(default=0, ge=0, le=MAX_GUARD_BINS)
 
 
-class SiteFile(Settings):
+class SiteFile(_Table):
     version: int = VERSION
     name: str = ""
     ue_height_m: Metres = 0.0

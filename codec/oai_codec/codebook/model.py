@@ -15,6 +15,7 @@ from oai_codec.codebook.rows import Ints, Mask, RowIndex, distinct_rows
 from oai_codec.errors import CodecError
 
 MAX_ALPHABET = 4096
+MAX_GUARD_BINS = 64
 MAX_ID = 65535
 _YEAR_10000_S = 253_402_300_800
 Tables = tuple[Ints, ...]

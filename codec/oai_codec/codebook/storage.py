@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from oai_codec.atomic import write_atomic
-from oai_codec.codebook.model import MAX_ALPHABET, Codebook, Support
+from oai_codec.codebook.model import MAX_ALPHABET, MAX_GUARD_BINS, Codebook, Support
 from oai_codec.codebook.rows import Ints, RowIndex
 from oai_codec.errors import CodecError
 
@@ -120,6 +120,7 @@ def _codebook(header: dict[str, Any], arrays: dict[str, Ints]) -> Codebook:
     trp_ids, folded, guard_bins = header["trp_ids"], header["folded"], header["guard_bins"]
     numbers = header["id"], guard_bins, *trp_ids
     _require(all(type(n) is int and 0 <= n <= 65535 for n in numbers), "an id or the guard")
+    _require(guard_bins <= MAX_GUARD_BINS, "the guard")
     _require(len(set(trp_ids)) == len(trp_ids) == trps, "the TRP ids")
     _require(alphabet <= MAX_ALPHABET and -1 <= tables.min() <= tables.max() < alphabet, "tables")
     _require(tables.max(axis=1).min() >= 0, "tables")
