@@ -125,7 +125,7 @@ class SiteFile(_Table):
     @classmethod
     def _prepare(cls, table: Any) -> Any:
         # A newer file may have keys that are unknown here, so its version is judged first.
-        if (version := table.get("version", VERSION)) != VERSION:
+        if (version := table.get("version", VERSION)) not in (VERSION, str(VERSION)):
             raise ValueError(
                 f"site version {version!r}, but this release reads version {VERSION}; "
                 "upgrade oai-bridge"

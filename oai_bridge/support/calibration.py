@@ -69,7 +69,10 @@ def calibrate(site: Site, recording: Recording, seed: int) -> tuple[Site, Ints]:
 def _against_truth(site: Site, recording: Recording) -> tuple[Floats, Floats]:
     errors_m = recording.toa_ns * M_PER_NS - site.distances_m(recording.truth_m)
     bias_m = np.median(_less_common(site, errors_m, mean=True), axis=0)
-    return bias_m, _less_common(site, errors_m - bias_m)
+    absorbed = (
+        1 / len(site.trps) if site.is_tdoa and len(site.trps) > 1 else 0
+    )  # by the common term
+    return bias_m, _less_common(site, errors_m - bias_m) / np.sqrt(1 - absorbed)
 
 
 def _spare_trps(site: Site) -> int:
