@@ -13,7 +13,7 @@ import yaml
 from oai_scenarios import ScenarioError, load_scenario, open_radio
 from oai_scenarios.carrier import Carrier
 from oai_scenarios.oai import launcher
-from oai_scenarios.oai.config import GnbConfig
+from oai_scenarios.oai.config import GnbConfig, simulator_section
 from tests.scenarios.playing import SQUARE
 from tests.scenarios.signals import eventually
 
@@ -68,7 +68,7 @@ def all_gone(folder):
 def test_the_derived_configuration(config):
     loaded = GnbConfig.load(config)
     assert loaded.carrier == Carrier(30_000, 4096)
-    text = loaded.derive(4, 40000)
+    text = loaded.derive(4, 40000, simulator_section("server", 5000, listed=True))
     tree = libconf.loads(text)
     (gnb,), (radio_unit,) = tree.gNBs, tree.RUs
     assert (radio_unit.nb_rx, gnb.pusch_AntennaPorts, gnb.do_SRS, gnb.min_rxtxtime) == (4, 4, 1, 6)
@@ -77,8 +77,8 @@ def test_the_derived_configuration(config):
     assert "7L" in text
     assert gnb.amf_ip_address == ({"ipv4": "127.0.0.1", "ipv6": "::1"},)
     assert list(gnb.NETWORK_INTERFACES.values()) == ["127.0.0.1", "lo", 40000]
-    assert "rfsimulator" not in tree
-    (gnb,) = libconf.loads(loaded.derive(1, 40000, random_access=True)).gNBs
+    assert tree.rfsimulator == ({"serveraddr": "server", "serverport": 5000},)
+    (gnb,) = libconf.loads(loaded.derive(1, 40000, {}, random_access=True)).gNBs
     assert (gnb.do_CSIRS, gnb.servingCellConfigCommon[0].zeroCorrelationZoneConfig) == (0, 15)
 
 
@@ -86,7 +86,7 @@ def test_yaml_stays_yaml(tmp_path):
     (tmp_path / "gnb.yaml").write_text(
         "gNBs: [{do_SRS: none, amf_ip_address: [{ipv4: 192.0.2.1}]}]\nRUs: [{}]\nMACRLCs: [{}]"
     )
-    (gnb,) = yaml.safe_load(GnbConfig.load(tmp_path / "gnb.yaml").derive(2, 40000))["gNBs"]
+    (gnb,) = yaml.safe_load(GnbConfig.load(tmp_path / "gnb.yaml").derive(2, 40000, {}))["gNBs"]
     assert (gnb["do_SRS"], gnb["amf_ip_address"]) == ("periodic", [{"ipv4": "127.0.0.1"}])
 
 
@@ -134,6 +134,7 @@ def test_a_crash_is_explained_and_the_rest_stopped(tmp_path, config, script, mes
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
         "gnb1.conf",
         "gnb1.log",
+        "ue.conf",
         "ue.log",
     }
     assert eventually(lambda: all_gone(tmp_path))

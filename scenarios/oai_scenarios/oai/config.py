@@ -56,7 +56,9 @@ class GnbConfig:
         fft_size = max(512, 1 << (12 * int(blocks or 0) - 1).bit_length())
         return Carrier(15_000 << int(numerology or 0), fft_size)
 
-    def derive(self, antennas: int, gtp_port: int, *, random_access: bool = False) -> str:
+    def derive(
+        self, antennas: int, gtp_port: int, simulator: object, *, random_access: bool = False
+    ) -> str:
         """The text of a configuration that sounds on `antennas` and talks only to loopback."""
         tree = copy.deepcopy(self.tree)
         gnb, radio_unit = self._first(tree, "gNBs"), self._first(tree, "RUs")
@@ -75,11 +77,11 @@ class GnbConfig:
             gnb["do_CSIRS"] = 0
             cell = self._first(gnb, "servingCellConfigCommon")
             cell["zeroCorrelationZoneConfig"] = WIDEST_ZERO_CORRELATION_ZONE
-        # The launcher reads the simulator's progress in the log, and sets its options itself.
+        # The launcher reads the simulator's progress in the log.
         tree.setdefault("log_config", {})["hw_log_level"] = "info"
-        for section in ("rfsimulator", "channelmod", "device"):
+        for section in ("channelmod", "device"):
             tree.pop(section, None)
-        tree = _on_loopback(tree, "")
+        tree = _on_loopback(tree, "") | {"rfsimulator": simulator}
         return str(yaml.safe_dump(tree) if _is_yaml(self.path) else libconf.dumps(tree))
 
     def _first(self, parent: object, key: str) -> dict[str, Any]:
@@ -92,6 +94,17 @@ class GnbConfig:
                 "give --gnb-config the configuration of a monolithic gNB"
             )
         return value
+
+
+def simulator_section(server: str, port: int, *, listed: bool) -> object:
+    """The `rfsimulator` section; `server` is an address, or "server" for the side that listens."""
+    section = {"serveraddr": server, "serverport": port}
+    return (section,) if listed else section
+
+
+def ue_config(simulator: object) -> str:
+    """All else reaches the UE in the files that the gNB writes."""
+    return str(libconf.dumps({"rfsimulator": simulator}))
 
 
 def _is_yaml(path: Path) -> bool:

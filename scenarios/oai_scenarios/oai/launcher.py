@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from oai_scenarios.errors import ScenarioError
-from oai_scenarios.oai.config import GnbConfig
+from oai_scenarios.oai.config import GnbConfig, simulator_section, ue_config
 from oai_scenarios.oai.process import Softmodem
 from oai_scenarios.relay.base import Note, no_note
 from oai_scenarios.relay.stream import Address
@@ -40,10 +40,9 @@ class Launcher:
         self.config = GnbConfig.load(gnb_config or find_example(self._build))
         self._out_dir, self._random_access, self._note = out_dir, random_access, note
         self._mode = "--do-ra" if random_access else "--phy-test"
-        # The simulator's options became a list of devices when it gained beams.
-        simulator = self._build / "librfsimulator.so"
-        listed = not simulator.is_file() or b"beam" in simulator.read_bytes()
-        self._simulator = "--rfsimulator.[0]." if listed else "--rfsimulator."
+        # The simulator's settings became a list of devices when it gained beams.
+        library = self._build / "librfsimulator.so"
+        self._listed = not library.is_file() or b"beam" in library.read_bytes()
         self.softmodems: list[Softmodem] = []
         self._folders: list[Path] = []
         self._running = ExitStack()
@@ -61,26 +60,26 @@ class Launcher:
     @property
     def version(self) -> str:
         match = self.softmodems[0].search(r"Abrev\. Hash: (\w+) Date: (.*)")
-        return f"{match[1]} ({match[2].strip()})" if match else "unknown commit"
+        return f"{match[1]} of {match[2].strip()}" if match else "unknown commit"
 
     def start_gnb(self, gnb_id: int, antennas: int) -> tuple[Address, Address]:
         """Returns the addresses of the gNB's simulator and of its T socket, once it is running."""
         radio_port, t_port, gtp_port = _free_ports(3)
-        config = self._logs / f"gnb{gnb_id}{self.config.path.suffix.lower()}"
-        if config.exists() and config.samefile(self.config.path):
-            raise ScenarioError(f"{config} would be overwritten; choose another output folder")
-        config.write_text(self.config.derive(antennas, gtp_port, random_access=self._random_access))
-        options = ["-O", str(config), "--T_stdout", "2", "--T_nowait", "--T_port", str(t_port)]
+        simulator = simulator_section("server", radio_port, listed=self._listed)
+        text = self.config.derive(antennas, gtp_port, simulator, random_access=self._random_access)
+        config = self._write(f"gnb{gnb_id}{self.config.path.suffix.lower()}", text)
+        options = ["--T_stdout", "2", "--T_nowait", "--T_port", str(t_port)]
         if not self._random_access:
             options += ["-U", "0"]  # no PUSCH, so no timing advance that would shift the arrivals
         # The gNB leaves files for the UE in its working folder; old ones must not be found.
         self._folders.append(Path(self._running.enter_context(tempfile.TemporaryDirectory())))
-        gnb = self._start(f"gnb{gnb_id}", "nr-softmodem", ("server", radio_port), options, -1)
+        gnb = self._start("nr-softmodem", config, self._folders[-1], options)
         self.wait_for(lambda: gnb.search("No connected device"), f"{gnb.name} did not start")
         return (LOOPBACK, radio_port), (LOOPBACK, t_port)
 
     def start_ue(self, server: Address) -> Softmodem:
-        return self._start("ue", "nr-uesoftmodem", server, [], 0)
+        config = self._write("ue.conf", ue_config(simulator_section(*server, listed=self._listed)))
+        return self._start("nr-uesoftmodem", config, self._folders[0], [])
 
     def check(self) -> None:
         for softmodem in self.softmodems:
@@ -99,14 +98,17 @@ class Launcher:
                 raise ScenarioError(f"after {START_TIMEOUT_S:g} s, {failure}; {self.diagnosis()}")
             time.sleep(POLL_S)
 
-    def _start(
-        self, name: str, program: str, server: Address, options: Sequence[str], folder: int
-    ) -> Softmodem:
-        self._note(f"starting {program} as {name}")
-        command = [str(self._build / program), "--rfsim", self._mode, *options]
-        command += [f"{self._simulator}serveraddr", server[0]]
-        command += [f"{self._simulator}serverport", str(server[1])]
-        softmodem = Softmodem(name, command, self._folders[folder], self._logs / f"{name}.log")
+    def _write(self, name: str, text: str) -> Path:
+        path = self._logs / name
+        if path.exists() and path.samefile(self.config.path):
+            raise ScenarioError(f"{path} would be overwritten; choose another output folder")
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    def _start(self, program: str, config: Path, folder: Path, options: Sequence[str]) -> Softmodem:
+        self._note(f"starting {program} as {config.stem}")
+        command = [str(self._build / program), "-O", str(config), "--rfsim", self._mode, *options]
+        softmodem = Softmodem(config.stem, command, folder, config.with_suffix(".log"))
         self.softmodems.append(self._running.enter_context(closing(softmodem)))
         return softmodem
 
