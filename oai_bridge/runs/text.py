@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from oai_bridge.outputs.wording import percent, spoken
 from oai_bridge.runs.summary import Summary
 from oai_bridge.sides.decisions import Status
 
@@ -11,14 +12,14 @@ Table = tuple[list[str], list[list[str]]]  # header, rows
 def status_table(summary: Summary) -> Table:
     counts = [(status.name, getattr(summary, status.name)) for status in Status]
     counts.append(("wrong, unflagged", summary.wrong_unflagged))
-    rows = [[name, f"{count:,}", _percent(count, summary.epochs)] for name, count in counts]
+    rows = [[name, f"{count:,}", percent(count, summary.epochs)] for name, count in counts]
     return ["status", "epochs", "share"], rows
 
 
 def bytes_table(summary: Summary) -> Table:
     standard, epochs = summary.bytes["standard"], max(summary.epochs, 1)
     rows = [
-        [layout, f"{size:,}", f"{size / epochs:.2f}", _percent(size - standard, standard, "+")]
+        [layout, f"{size:,}", f"{size / epochs:.2f}", percent(size - standard, standard, "+")]
         for layout, size in summary.bytes.items()
     ]
     return ["layout", "NRPPa bytes", "per epoch", "vs standard"], rows
@@ -26,15 +27,7 @@ def bytes_table(summary: Summary) -> Table:
 
 def savings_table(summary: Summary) -> Table:
     rows = [
-        [
-            cause.replace("re_", "re-").replace("_", " "),
-            f"{size:,}",
-            _percent(size, summary.bytes["standard"]),
-        ]
+        [spoken(cause), f"{size:,}", percent(size, summary.bytes["standard"])]
         for cause, size in summary.saved_bytes.items()
     ]
     return ["packed saves by", "bytes", "of standard"], rows
-
-
-def _percent(part: int, whole: int, sign: str = "") -> str:
-    return f"{100 * part / whole:{sign}.1f} %" if whole else "-"
