@@ -24,7 +24,7 @@ _COMPONENTS: dict[str, tuple[str, ...]] = {
     "extension_headers": ("extension",),
     "codebook_ids": ("codebookID",),
     "batch_timing": ("count", "period", "gaps"),
-    "bin_window": ("window",),
+    "window": ("window",),
     "measurements": ("rtoa", "color", "wideColor", "colors", "bins", "number"),
     "padding": (),
 }

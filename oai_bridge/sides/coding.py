@@ -57,7 +57,7 @@ def to_colors(code: GnbCode | None, columns: Sequence[int], rtoa: Ints, now_s: f
         outside_support=~code.covers(bins) if code.covers else np.zeros(len(rtoa), np.bool_),
     )
     sizes = tuple(int(table.max()) + 1 for table in code.tables)
-    return Digits(code.id, "colors", sizes, colors, reason)
+    return Digits(code.id, "colors", sizes, colors, reason, own_window=True)
 
 
 def to_bins(site: Site, columns: Sequence[int], rtoa: Ints) -> Digits:

@@ -253,6 +253,18 @@ def test_a_batch_is_one_mixed_radix_number_within_2_percent_of_the_ideal_rate():
     assert 8 * len(packed.number) <= 1.02 * 64 * 4 * book.rate_bits
 
 
+@pytest.mark.parametrize("common_ns", range(0, 500, 50))
+def test_a_slow_ue_gets_a_cyclic_window_and_never_more_bytes_than_native_bins(common_ns):
+    site, book = coded_site()
+    toa = site.distances_m(np.linspace([40, 45], [60, 50], 64)) / 0.299792458 + common_ns
+    toa[0, 0] = np.nan
+    epochs, link = measured(site, toa), Link(site, book, batch=64)
+    (packed,) = packed_values(Link(site, book, batch=64), epochs)
+    (native,) = packed_values(Link(site, book, batch=64, layout="packed_native"), epochs)
+    assert packed.batch.window[1] == native.batch.window[1] < 10
+    assert np.array_equal(link.run(epochs).cell, native_cells(site, epochs.rtoa))
+
+
 def test_one_fallback_leaves_the_rest_of_the_batch_coded():
     site, book = coded_site()
     toa = flight_ns(site, 64)

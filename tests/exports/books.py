@@ -68,10 +68,10 @@ def catalog_of(site, book):
     return catalog
 
 
-def random_epochs(rng, site, count, trouble):
+def random_epochs(rng, site, count, trouble, spread_tc=5000):
     """A share `trouble` of the epochs has a silent or saturated TRP, and as many come off beat."""
     shape, top = (count, len(site.trps)), max_value(site.k)
-    rtoa = zero_value(site.k) + rng.integers(-100, 5000 >> site.k, shape)
+    rtoa = zero_value(site.k) + rng.integers(-100, spread_tc >> site.k, shape)
     hit = np.flatnonzero(rng.random(count) < trouble)
     rtoa[hit, rng.integers(0, shape[1], len(hit))] = rng.choice([-1, 0, 1, top - 1, top], len(hit))
     steps = np.where(rng.random(count) < trouble, rng.integers(1, 400, count), 160)

@@ -103,13 +103,15 @@ def test_packed_values_are_the_gnb_sides(call):
     plans = [(n, trouble) for n in (1, 1, 1, 2, 3, 4, 17, 64) for trouble in (0, 0.1, 0.6)]
     for place, (_, site, book, gnb) in enumerate(all_gnbs()):
         for count, trouble in [*plans, (301, 0.02), (4096 if place < 2 else 700, 0)] * ROUNDS:
-            epochs, first, words = random_epochs(rng, site, count, trouble), 0, []
+            epochs = random_epochs(rng, site, count, trouble, rng.choice([5000, 700, 200]))
+            first, words = 0, []
             for pdu in send(site, book, gnb, epochs, "packed"):
                 value = decode_pdu(pdu).items[0].results[0].value
                 batch = value.batch or Batch(1, 0)
                 words += epochs.time_slots[first], batch.count, encode_extension(value).hex()
                 seen.update(short=not value.batch, gaps=bool(batch.gaps), split=first > 0)
                 seen.update(natives=bool(batch.natives), long=len(value.number) > 127)
+                seen.update(window=bool(batch.window))
                 first += batch.count
             calls.append(encode_call("p", place, site, gnb, epochs))
             expected.append(list(map(str, words)))
@@ -159,7 +161,7 @@ def made_up_values(book):
         *(Batch(2, 9, gaps) for gaps in ([(0, 1)], [(1, 1)], [(2, 1)], [(1, 1), (1, 2)])),
         *(Batch(2, 9, (), natives[i : i + 2]) for i in range(3)),
         Batch(2, 9, (), [natives[0], dataclasses.replace(natives[1], values=(5,) * 3)]),
-        Batch(1, 0, window=(0, 9)),
+        *(Batch(2, 9, window=(lowest, 31)) for lowest in (-1, 0, 29, 32767)),
         Batch(4096, 65535),
     ]
     numbers = [(np.prod(book.sizes[:4]).item() + by).to_bytes(3) for by in (-1, 0)]
@@ -180,7 +182,7 @@ def test_the_decoder_accepts_and_refuses_what_python_does(call):
     for index, site, book, gnb in all_gnbs()[:-1]:
         for layout in ("per_trp", "packed", "packed_native") * ROUNDS:
             for count, trouble in (1, 0), (1, 1), (2, 0.5), (5, 0.4), (40, 0.05):
-                epochs = random_epochs(rng, site, count, trouble)
+                epochs = random_epochs(rng, site, count, trouble, rng.choice([5000, 200]))
                 trp_id, data = extensions(send(site, book, gnb, epochs, layout)[0])[-1]
                 cases += (index, trp_id, data), (index, trp_id + 1, data)
                 cases += [(index, trp_id, damaged(rng, data)) for _ in range(40)]

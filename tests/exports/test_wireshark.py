@@ -46,8 +46,8 @@ def test_every_layout_shows_what_python_reads(tmp_path):
             pdu
             for gnb in gnb_columns(site)
             for layout in ("per_trp", "packed", "packed_native")
-            for count, trouble in ((1, 0), (1, 1), (7, 0.4), (70, 0.05))
-            for pdu in send(site, book, gnb, random_epochs(rng, site, count, trouble), layout)[:9]
+            for plan in ((1, 0), (1, 1), (7, 0.4), (70, 0.05), (30, 0.05, 200))
+            for pdu in send(site, book, gnb, random_epochs(rng, site, *plan), layout)[:9]
         ]
         pdus += own
         expected += [read_reports(site_wire(site), [p], catalog_of(site, book))[0] for p in own]

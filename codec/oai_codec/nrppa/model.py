@@ -62,7 +62,7 @@ class Batch:
     period: int
     gaps: tuple[tuple[int, int], ...] = ()  # (epoch, slots since the one before)
     natives: tuple[NativeEpoch, ...] = ()
-    window: tuple[int, int] | None = None  # (lowest bin, radix)
+    window: tuple[int, int] | None = None  # (the value of digit 0, radix)
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,7 +24,7 @@ class MixedRadix:
 
     @property
     def octets(self) -> int:
-        return ((self.limit - 1).bit_length() + 7) // 8
+        return _octets_below(self.limit)
 
     def pack(self, digits: NDArray[np.int64]) -> Column:
         if not self.radices.size:
@@ -42,6 +42,16 @@ class MixedRadix:
         for index, limit in enumerate(self.word_limits):
             words[:, index], numbers = numbers % limit, numbers // limit
         return words[:, self.words] // self.weights % self.radices, numbers == 0
+
+
+def _octets_below(limit: int) -> int:
+    return ((limit - 1).bit_length() + 7) // 8
+
+
+@lru_cache(maxsize=4096)
+def number_octets(radices: tuple[int, ...], epochs: int) -> int:
+    """The length of `mixed_radix(radices, epochs)`'s numbers, without the cost of making it."""
+    return _octets_below(math.prod(radices) ** epochs)
 
 
 @lru_cache(maxsize=256)

@@ -149,7 +149,7 @@ class _GroupReader:
             natives = lists[:, 2 * batch.gaps : -2 if batch.window else None]
             natives = natives.reshape(len(rows), -1, 3 + len(trp_ids))
             sound = _rising(gaps[..., 0], 1, size) & _rising(natives[..., 0], 0, size)
-            sound &= not batch.window or shape.holds == "bins"
+            sound &= (low[rows] >= 0) | (shape.holds == "bins")
             self._refuse(rows[~sound], "a gap, native epoch or window does not fit its batch")
             rows, gaps, natives = rows[sound], gaps[sound], natives[sound]
             if not len(rows):
@@ -176,7 +176,8 @@ class _GroupReader:
                 fits &= shape.octets == max(system.octets, shape.batch is None)
                 good = Form.COLOR if shape.holds == "colors" else Form.BIN
                 form[reason == CODED] = np.where(fits, good, Form.INVALID).repeat(coded)[:, None]
-                value[reason == CODED] = (digits + lowest).reshape(-1, len(trp_ids))
+                digits = (digits + lowest).reshape(-1, len(trp_ids))
+                value[reason == CODED] = digits % alphabet[1] if good == Form.COLOR else digits
 
             span = offsets[:, -1:]
             last = (stamp[rows, None, None] + span) % self.wire.cycle_slots

@@ -146,7 +146,7 @@ typedef struct {
 typedef struct {
     oaib_epoch epoch;
     oaib_cursor gap_at, native_at;
-    uint32_t count, next, period, gaps, natives, radices[OAIB_MAX_TRPS];
+    uint32_t count, next, period, gaps, natives, radices[OAIB_MAX_TRPS], sizes[OAIB_MAX_TRPS];
     unsigned k;
     bool ready;
     oaib_form digit_form;

@@ -102,6 +102,7 @@ static bool find_gnb(oaib_reader *reader, const oaib_lmf *lmf, uint16_t trp_id, 
         if (lmf->trps[i].gnb != lmf->trps[first].gnb)
             continue;
         uint32_t radix = value->bins ? lmf->bin_count : lmf->trps[i].size;
+        reader->sizes[epoch->trp_count] = radix;
         reader->radices[epoch->trp_count] = value->radix ? value->radix : radix;
         epoch->trp_id[epoch->trp_count++] = lmf->trps[i].id;
     }
@@ -146,7 +147,7 @@ static oaib_result open_packed(oaib_cursor *in, oaib_reader *reader, const oaib_
     value.number = in->data + in->bit / 8;
     if (!find_gnb(reader, lmf, reader->epoch.trp_id[0], &value))
         return OAIB_UNKNOWN_GNB;
-    if (!value.ordered || (value.radix && !value.bins))
+    if (!value.ordered || (reader->lowest < 0 && !value.bins))
         return OAIB_BAD_BATCH;
     if (reader->epoch.codebook_id != (value.bins ? lmf->bins_id : lmf->codebook_id))
         reader->digit_form = OAIB_UNKNOWN;
@@ -235,6 +236,8 @@ const oaib_epoch *oaib_next(oaib_reader *reader)
     for (size_t i = 0; i < epoch->trp_count; i++) {
         epoch->form[i] = reader->digit_form;
         epoch->value[i] = known ? reader->lowest + pop_digit(reader, reader->radices[i]) : 0;
+        if (reader->digit_form == OAIB_COLOR)
+            epoch->value[i] %= (int32_t)reader->sizes[i];
     }
     return epoch;
 }

@@ -4,9 +4,10 @@
 #define TC_NS (1e9 / (480000.0 * 4096)) /* TS 38.211 clause 4.1 */
 #define MICRO INT64_C(1000000)
 #define MAX_STEP_SLOTS 65535
+#define MAX_COLORS 4096
 
 /* Upper bounds on the octets of a Batch's parts. They decide where a batch is halved. */
-enum { HEAD_BYTES = 18, GAP_BYTES = 4, NATIVE_BYTES = 4, VALUE_BYTES = 3 };
+enum { HEAD_BYTES = 18, GAP_BYTES = 4, NATIVE_BYTES = 4, VALUE_BYTES = 3, WINDOW_BYTES = 4 };
 
 typedef struct {
     uint8_t *data;
@@ -188,6 +189,42 @@ static void put_lists(writer *out, const batch *epochs, uint32_t period, size_t 
     }
 }
 
+/* The length of the shortest cyclic run that holds a batch's colours, and its start. 0 where the
+ * batch can have no window. */
+static uint32_t color_run(const batch *epochs, uint32_t *lowest)
+{
+    const oaib_gnb *gnb = epochs->gnb;
+    uint32_t size = gnb->trps[0].size, last = 0, widest = 0;
+    uint16_t colors[OAIB_MAX_TRPS];
+    bool used[MAX_COLORS] = {false};
+    for (size_t i = 0; i < gnb->trp_count; i++)
+        if (gnb->trps[i].size != size || epochs->count == 1)
+            return 0;
+    for (size_t epoch = 0; epoch < epochs->count; epoch++)
+        if (lookup_at(epochs, epoch, colors) == OAIB_CODED)
+            for (size_t i = 0; i < gnb->trp_count; i++) {
+                used[colors[i]] = true;
+                last = colors[i] > last ? colors[i] : last;
+            }
+    for (uint32_t color = 0, hole = size - last; color < size; color++, hole++) {
+        if (used[color] && hole > widest) {
+            widest = hole;
+            *lowest = color;
+        }
+        hole = used[color] ? 0 : hole;
+    }
+    return widest ? size + 1 - widest : 0;
+}
+
+static size_t number_octets(bignum *scratch, uint32_t *radices, const oaib_gnb *gnb,
+                            uint32_t window, size_t epochs)
+{
+    for (size_t i = 0; i < gnb->trp_count; i++)
+        radices[i] = window ? window : gnb->trps[i].size;
+    largest_number(scratch, radices, gnb->trp_count, epochs);
+    return scratch->size;
+}
+
 /* False, with nothing written, where the epochs do not fit one value. One epoch always fits. */
 static bool put_packed(writer *out, const batch *epochs)
 {
@@ -197,14 +234,17 @@ static bool put_packed(writer *out, const batch *epochs)
     size_t gaps = 0, natives = 0;
     bignum number;
 
-    for (size_t i = 0; i < gnb->trp_count; i++)
-        radices[i] = gnb->trps[i].size;
     for (size_t epoch = 0; epoch < epochs->count; epoch++) {
         gaps += epoch && step_to(epochs, epoch) != period;
         natives += lookup_at(epochs, epoch, colors) != OAIB_CODED;
     }
-    largest_number(&number, radices, gnb->trp_count, epochs->count - natives);
-    size_t octets = number.size;
+    uint32_t lowest = 0, window = color_run(epochs, &lowest);
+    size_t coded = epochs->count - natives, whole = number_octets(&number, radices, gnb, 0, coded);
+    size_t octets = number_octets(&number, radices, gnb, window, coded);
+    if (octets + WINDOW_BYTES >= whole) {
+        lowest = window = 0;
+        octets = number_octets(&number, radices, gnb, 0, coded);
+    }
     size_t lists = gaps * GAP_BYTES + natives * (NATIVE_BYTES + gnb->trp_count * VALUE_BYTES);
     if (HEAD_BYTES + lists + octets > OAIB_MAX_BYTES ||
         steps_below(epochs, MAX_STEP_SLOTS + 1) < epochs->count - 1)
@@ -217,10 +257,14 @@ static bool put_packed(writer *out, const batch *epochs)
         put(out, (uint32_t)octets - 1, 3);
     } else {
         put_other(out, COLOR_BATCH);
-        put(out, (gaps ? 4u : 0u) | (natives ? 2u : 0u), 3); /* and no window */
+        put(out, (gaps ? 4u : 0u) | (natives ? 2u : 0u) | (window ? 1u : 0u), 3);
         put_octets(out, (uint32_t)epochs->count - 1, 2);
         put_octets(out, period, 2);
         put_lists(out, epochs, period, gaps, natives);
+        if (window) {
+            put_octets(out, lowest + 0x8000, 2);
+            put_octets(out, window - 1, 2);
+        }
         put_octets(out, (uint32_t)(octets < 128 ? octets : 0x8000 | octets), octets < 128 ? 1 : 2);
     }
 
@@ -228,7 +272,8 @@ static bool put_packed(writer *out, const batch *epochs)
     for (size_t epoch = epochs->count; epoch--;)
         if (lookup_at(epochs, epoch, colors) == OAIB_CODED)
             for (size_t i = gnb->trp_count; i--;)
-                push_digit(&number, radices[i], colors[i]);
+                push_digit(&number, radices[i],
+                           (colors[i] + gnb->trps[i].size - lowest) % gnb->trps[i].size);
     while (octets--)
         put_octets(out, octets < number.size ? number.octets[octets] : 0, 1);
     return true;
