@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
-import importlib.util
 import os
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from oai_bridge.cli import bytes as byte_counts
+from oai_bridge.cli import (
+    codebook,
+    export,
+    extract,
+    inspect,
+    live,
+    nrppa,
+    relay,
+    replay,
+    scenario,
+    study,
+    ta_check,
+)
 from oai_bridge.cli.console import print_note
 
 app = typer.Typer(
@@ -20,16 +34,28 @@ app = typer.Typer(
 )
 
 
+for _module in (
+    *(replay, extract, inspect, codebook, byte_counts, nrppa, ta_check, study),
+    *(scenario, relay, live, export),
+):
+    app.add_typer(_module.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"oai-bridge {version('oai-bridge')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     pass
-
-
-for _name in (
-    "replay extract inspect codebook bytes nrppa ta_check study scenario relay live export"
-).split():
-    if importlib.util.find_spec(f"oai_bridge.cli.{_name}"):
-        app.add_typer(importlib.import_module(f"oai_bridge.cli.{_name}").app)
 
 
 def _is_bad_input(error: Exception) -> bool:
