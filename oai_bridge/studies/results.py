@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -81,7 +82,8 @@ def interval(count: int, total: int) -> list[float]:
 def percent(row: Row, key: str) -> str:
     """A rate with its interval, as in "1.70 (1.56-1.85)"."""
     rate, low, high = 100 * np.array([row[f"{key}_rate"], *row[f"{key}_ci95"]])
-    return f"{rate:.2f} ({low:.2f}-{high:.2f})"
+    digits = 1 - math.floor(math.log10(rate)) if 0 < rate < 0.01 else 2  # never 0.00 for a count
+    return f"{rate:.{digits}f} ({low:.{digits}f}-{high:.{digits}f})"
 
 
 def cells_label(cell_size_m: float | None) -> str:

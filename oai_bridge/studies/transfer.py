@@ -181,7 +181,7 @@ class TransferStudy(Study):
                 rows = [row for row in self.rows if row["support_model"] == model]
                 heights = [scale * row[key] for row in rows]
                 bars = axes.bar(np.arange(len(rows)) + side, heights, 0.4, label=model)
-                axes.bar_label(bars, fmt="%.2f", fontsize=7)
+                axes.bar_label(bars, fmt="%.4g", fontsize=7)
             axes.set_xticks(range(len(rows)), [cells_label(row["cell_size_m"]) for row in rows])
             axes.set(xlabel="Service cell", ylabel=label, ylim=(0, None))
         first = figure.axes[0]

@@ -1,4 +1,6 @@
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,6 +95,12 @@ def test_digest_follows_only_what_a_codebook_depends_on(written):
 def test_bad_site_names_file_and_cause(written, old, new, message):
     with pytest.raises(InputError, match=f"yard.toml: .*{message}"):
         written(SITE.replace(old, new))
+
+
+def test_the_manuals_examples_load(written):
+    manual = (Path(__file__).parents[2] / "docs" / "sites.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```toml\n(.*?)```", manual, flags=re.DOTALL)
+    assert [written(example).name for example in examples] == ["warehouse", "lab"]
 
 
 def test_unknown_site_lists_the_built_in_ones():
