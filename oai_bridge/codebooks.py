@@ -147,14 +147,14 @@ def codebook_site(codebook: Codebook, source: str = "codebook") -> Site:
     return site
 
 
-def open_codebook(path: str | os.PathLike[str], site: Site) -> tuple[Site, Codebook]:
+def open_codebook(source: str | os.PathLike[str] | Codebook, site: Site) -> tuple[Site, Codebook]:
     """Load a codebook of `site`. The site comes back as the codebook was built for it."""
-    codebook = load_codebook(path)
-    built = codebook_site(codebook, str(path))
+    codebook = source if isinstance(source, Codebook) else load_codebook(source)
+    built = codebook_site(codebook, str(source))
     if site.digest not in (codebook.site.get("made_for"), built.digest):
         other = "another version of that site" if built.name == site.name else f"site {built.name}"
         raise BridgeError(
-            f"{path}: not a codebook of site {site.name}; it was built for {other}. "
+            f"{source}: not a codebook of site {site.name}; it was built for {other}. "
             "Name that site, or rebuild it with 'oai-bridge codebook build'"
         )
     # A codebook does not depend on these, so they may have changed since it was built.

@@ -77,7 +77,11 @@ def test_imports_are_allowed_and_declared(folder):
     assert imported & OURS <= MAY_IMPORT[folder]
     declared = {re.split(r"[<>=]", d)[0].lower() for d in PROJECT["project"]["dependencies"]}
     providers = packages_distributions()
-    assert {name for name in imported - OURS if providers[name][0].lower() not in declared} == set()
+    assert {
+        name
+        for name in imported - OURS
+        if providers[name][0].lower().replace("_", "-") not in declared
+    } == set()
 
 
 def test_help_imports_no_heavy_library():

@@ -17,6 +17,7 @@ from oai_bridge.runs.choice import Source, resolve_codebook
 from oai_bridge.sides.link import LAYOUTS
 from oai_bridge.sides.offer import table_bytes
 from oai_bridge.sites import Site
+from oai_codec.codebook import Codebook
 from oai_codec.nrppa import Packed, Report, decode_pdu
 from oai_codec.nrppa.model import GRAMMARS, MAX_BATCH, MAX_TRPS, Grammar
 
@@ -63,7 +64,7 @@ class ByteAccount:
 def count_bytes(
     site: Site | Source = "square-100",
     *,
-    codebook: Source | None = None,
+    codebook: Source | Codebook | None = None,
     trps: int | None = None,
     gnbs: int | None = None,
     k: int | None = None,

@@ -11,7 +11,9 @@ from oai_codec.codebook import Codebook
 Source = str | os.PathLike[str]
 
 
-def resolve_codebook(site: Site | Source, codebook: Source | None) -> tuple[Site, Codebook]:
+def resolve_codebook(
+    site: Site | Source, codebook: Source | Codebook | None
+) -> tuple[Site, Codebook]:
     """The named codebook or else the site's own, with the site as it was built for it."""
     site = site if isinstance(site, Site) else load_site(site)
     if codebook is not None:

@@ -25,6 +25,7 @@ from oai_bridge.sides.columns import Floats
 from oai_bridge.sides.link import site_wire
 from oai_bridge.sides.measured import measure
 from oai_bridge.sites import M_PER_NS, Site
+from oai_codec.codebook import Codebook
 from oai_codec.nrppa.model import DEFAULT_IE_ID, Grammar
 from oai_tracer import EpochBlock
 
@@ -33,7 +34,7 @@ def replay(
     inputs: Source | Sequence[Source],
     site: Site | Source,
     *,
-    codebook: Source | None = None,
+    codebook: Source | Codebook | None = None,
     batch: int = 1,
     truth: Source | None = None,
     out_dir: Source | None = None,

@@ -21,6 +21,22 @@ from scapy.packet import Packet
 from oai_tracer.errors import InputError
 from oai_tracer.fapi import framing
 
+__all__ = [
+    "Fapi",
+    "FlatToaIndication",
+    "Nfapi16",
+    "Nfapi18",
+    "Preamble",
+    "RachIndication",
+    "RachPdu",
+    "SrsIndication",
+    "SrsPdu",
+    "ToaIndication",
+    "ToaPdu",
+    "dissect",
+    "little_endian",
+]
+
 LOCALIZATION_USAGE = 4  # of the NRPPA branches
 _SRS_HEAD_BYTES, _SRS_PDU_HEAD_BYTES = 7, 18
 
