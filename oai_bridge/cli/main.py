@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import warnings
 from typing import Annotated
@@ -71,9 +70,6 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: print_note(f"warning: {message}")
     try:
         app(prog_name="oai-bridge")
-    except BrokenPipeError:
-        # The reader left (`| head`); Python's last flush would complain of it again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error
         print_note(f"error: {cause}")
