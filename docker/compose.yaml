@@ -21,7 +21,7 @@ services:
       - handover:/handover
     environment:
       USE_ADDITIONAL_OPTIONS: >-
-        --rfsim --phy-test -U 0 --T_stdout 2 --T_nowait
+        --rfsim --phy-test -U 0 -D 0 --T_stdout 2 --T_nowait
         --rfsimulator.[0].serveraddr server --rfsimulator.[0].serverport 4043
         --RUs.[0].nb_rx 4 --gNBs.[0].pusch_AntennaPorts 4 --gNBs.[0].min_rxtxtime 6
         --gNBs.[0].NETWORK_INTERFACES.GNB_IPV4_ADDRESS_FOR_NG_AMF 127.0.0.1
@@ -33,7 +33,8 @@ services:
 
   relay:
     <<: *toolkit
-    command: [relay, --gnb, "127.0.0.1:4043", --antennas, "4", --listen, "127.0.0.1:4044"]
+    command:
+      [relay, --gnb, "127.0.0.1:4043", --antennas, "4", --slot-samples, "30720", --listen, "127.0.0.1:4044"]
     healthcheck:
       test: [CMD, python, -c, "from oai_scenarios import RelayControl; RelayControl().status()"]
       interval: 5s
@@ -42,8 +43,6 @@ services:
   ue:
     image: oaisoftwarealliance/oai-nr-ue:${OAI_TAG:-develop}
     network_mode: service:gnb
-    cap_add: [NET_ADMIN, NET_RAW]
-    devices: [/dev/net/tun]
     working_dir: /handover
     volumes:
       - ./ue.conf:/opt/oai-nr-ue/etc/nr-ue.conf:ro

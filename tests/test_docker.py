@@ -16,7 +16,7 @@ import yaml
 
 from oai_bridge.cli.main import app
 from oai_scenarios import Attach, builtin_scenarios
-from oai_scenarios.oai.launcher import find_build, find_example
+from oai_scenarios.oai.launcher import Launcher, find_build, find_example
 from oai_scenarios.oai.process import Softmodem
 from oai_scenarios.relay.channel import Channel, TrpLink
 from oai_scenarios.relay.control import DEFAULT_ENDPOINT
@@ -108,7 +108,7 @@ def test_the_relays_health_check_passes_on_a_relay():
 @with_real_oai
 def test_the_services_complete_a_scenario_as_plain_processes(cli, tmp_path, build):
     programs = find_build(build)
-    if b"beam" not in (programs / "librfsimulator.so").read_bytes():
+    if not Launcher(build).listed_simulator:
         pytest.skip("the Compose file is for OAI of 2026")
     with ExitStack() as running:
 

@@ -44,6 +44,15 @@ def relay(
     mixing: Annotated[
         Mixing | None, Option(help="The simulator's antenna mixing to undo; default: by format.")
     ] = None,
+    slot_samples: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="The gNB's slot length, such as 30720; makes OAI several times faster. "
+            "Only at 15 or 30 kHz, and with no channel model or offset in the gNB.",
+        ),
+    ] = None,
     ue_tx: Annotated[str | None, Option(metavar="ENDPOINT", help="ZMQ: the UE's TX.")] = None,
     ue_rx: Annotated[str | None, Option(metavar="ENDPOINT", help="ZMQ: the UE's RX.")] = None,
     gnb_tx: Annotated[list[str] | None, _many("ENDPOINT", "ZMQ: a gNB's TX.")] = None,
@@ -70,10 +79,11 @@ def relay(
 
     running: Relay
     if radio == RadioKind.zmq:
-        if not (ue_tx and ue_rx and gnb_tx and gnb_rx) or gnb or antennas or wire or mixing:
+        foreign = gnb or antennas or wire or mixing or slot_samples
+        if foreign or not (ue_tx and ue_rx and gnb_tx and gnb_rx):
             raise typer.BadParameter(
                 "--radio zmq needs --ue-tx, --ue-rx, --gnb-tx and --gnb-rx, "
-                "and takes no --gnb, --antennas, --format or --mixing"
+                "and takes no --gnb, --antennas, --format, --mixing or --slot-samples"
             )
         running = ZmqRelay(
             initial_channel(len(gnb_rx), delays_ns, noise_rms, sample_rate, seed),
@@ -97,6 +107,7 @@ def relay(
             control=control,
             wire=FORMATS[wire] if wire else None,
             mixing=mixing,
+            slot_samples=slot_samples,
             insecure=insecure,
             note=print_note,
         )

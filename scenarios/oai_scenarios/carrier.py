@@ -33,6 +33,11 @@ class Carrier:
         """The mean length; from 60 kHz, slots differ by a few samples."""
         return self.sample_rate_hz // FRAMES_PER_S // self.slots_per_frame
 
+    @property
+    def even_slot_samples(self) -> int | None:
+        """The length of a slot where all have the same."""
+        return self.slot_samples if self.numerology <= 1 else None
+
     def frame_and_slot(self, slot_count: int) -> tuple[int, int]:
         frames, slot = divmod(slot_count, self.slots_per_frame)
         return frames % FRAMES_PER_CYCLE, slot

@@ -100,7 +100,9 @@ class _Builder:
         self.parts.enter_context(oai)
         started = map(oai.start_gnb, self.antennas, self._oai_antennas())
         radio_addresses, t_addresses = zip(*started, strict=True)
-        relay = self._relay(radio_addresses, self._oai_antennas())
+        relay = self._relay(
+            radio_addresses, self._oai_antennas(), slot_samples=self.carrier.even_slot_samples
+        )
         oai.start_ue(relay.ue_address)
         return Rig(
             "oai",
@@ -139,7 +141,15 @@ class _Builder:
             )
         return dict(zip(self.antennas, addresses, strict=True))
 
-    def _relay(self, gnbs: Sequence[Address], antennas: list[int], ue_port: int = 0) -> RfsimRelay:
+    def _relay(
+        self,
+        gnbs: Sequence[Address],
+        antennas: list[int],
+        ue_port: int = 0,
+        slot_samples: int | None = None,
+    ) -> RfsimRelay:
         channel = Channel([TrpLink()] * sum(antennas), self.carrier.sample_rate_hz, self.seed)
         ports = list(map(GnbPort, gnbs, antennas))
-        return self.parts.enter_context(RfsimRelay(channel, ports, (LOOPBACK, ue_port)))
+        return self.parts.enter_context(
+            RfsimRelay(channel, ports, (LOOPBACK, ue_port), slot_samples=slot_samples)
+        )

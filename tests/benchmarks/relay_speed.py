@@ -19,7 +19,7 @@ from oai_tracer import ReadOptions
 from tests.scenarios.playing import OAI_BUILDS, OAI_VARIABLE
 
 DELAYS_NS = [120.3, 285.0, 354.6, 242.8]
-ROUNDS, SECONDS, TARGET = 3, 5, 0.5
+ROUNDS, SECONDS, TARGET = 5, 4, 0.5
 
 
 def measure(build, relayed):
@@ -30,10 +30,16 @@ def measure(build, relayed):
         server, t_address = oai.start_gnb(1, len(DELAYS_NS))
         if relayed:
             channel = Channel([TrpLink(delay_ns=ns, noise_rms=10.0) for ns in DELAYS_NS], rate_hz)
-            relay = RfsimRelay(channel, [GnbPort(server, len(DELAYS_NS))])
+            relay = RfsimRelay(
+                channel,
+                [GnbPort(server, len(DELAYS_NS))],
+                slot_samples=oai.config.carrier.even_slot_samples,
+            )
             server = stack.enter_context(relay).ue_address
         ue = oai.start_ue(server)
-        probe = stack.enter_context(TProbe(t_address, ReadOptions(sample_rate_hz=rate_hz)))
+        # A 2025 gNB has its own ToA only in its debug log, which would slow both runs.
+        toa = "oai" if oai.listed_simulator else "refined"
+        probe = stack.enter_context(TProbe(t_address, ReadOptions(toa=toa, sample_rate_hz=rate_hz)))
         oai.wait_for(lambda: ue.search("UE synchronized|In synch"), "the UE found no cell")
         oai.wait_for(lambda: any(e.toa_ns[0] is not None for e in probe.poll()), "no SRS came")
         epochs, start, cpu_start = [], time.monotonic(), time.process_time()

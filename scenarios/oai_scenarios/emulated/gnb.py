@@ -58,15 +58,14 @@ class EmulatedGnb(Service):
 
     def _run(self, client: socket.socket) -> None:
         uplink = BlockReader(client, self._wire, "the relay")
-        silence = np.zeros((1, 1, 2), np.int16)
         clock = PERIOD_SAMPLES  # a real client waits while the greeting says 0
-        client.sendall(self._wire.encode(clock, silence))
+        client.sendall(self._wire.silence(clock))
         due = time.monotonic()
         while not self._stopping.wait(due - time.monotonic() if self._paced else 0):
             due = max(due, time.monotonic() - PERIOD_S / 2) + PERIOD_S  # no burst after a pause
             occasion = srs.next_occasion(clock)
             clock += PERIOD_SAMPLES
-            client.sendall(self._wire.encode(clock - 1, silence))
+            client.sendall(self._wire.silence(clock))
             window = self._receive(uplink, srs.slot_start(occasion) + srs.WINDOW_START)
             self._report(occasion, srs.estimate_channel(window))
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import socket
 
-import numpy as np
-
 from oai_scenarios.emulated import srs
 from oai_scenarios.relay.stream import (
     Address,
@@ -33,7 +31,7 @@ class EmulatedUe(Service):
         start, fitting = read_greeting(without_delay(self._socket))
         wire = choose_format(fitting, None, "the relay")
         downlink = BlockReader(self._socket, wire, "the relay", start)
-        sounding, silence = srs.sounding_slot(), np.zeros((1, 1, 2), np.int16)
+        sounding = srs.sounding_slot()
         sent = downlink.read().header.timestamp
         while True:
             header = downlink.read().header
@@ -42,5 +40,5 @@ class EmulatedUe(Service):
                 self._socket.sendall(wire.encode(slot_start, sounding))
                 sent = slot_start + sounding.shape[1]
             if sent < clock:
-                self._socket.sendall(wire.encode(clock - 1, silence))
+                self._socket.sendall(wire.silence(clock))
                 sent = clock

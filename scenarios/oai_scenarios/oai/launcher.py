@@ -42,7 +42,7 @@ class Launcher:
         self._mode = "--do-ra" if random_access else "--phy-test"
         # The simulator's settings became a list of devices when it gained beams.
         library = self._build / "librfsimulator.so"
-        self._listed = not library.is_file() or b"beam" in library.read_bytes()
+        self.listed_simulator = not library.is_file() or b"beam" in library.read_bytes()
         self.softmodems: list[Softmodem] = []
         self._folders: list[Path] = []
         self._running = ExitStack()
@@ -65,12 +65,13 @@ class Launcher:
     def start_gnb(self, gnb_id: int, antennas: int) -> tuple[Address, Address]:
         """Returns the addresses of the gNB's simulator and of its T socket, once it is running."""
         radio_port, t_port, gtp_port = _free_ports(3)
-        simulator = simulator_section("server", radio_port, listed=self._listed)
+        simulator = simulator_section("server", radio_port, listed=self.listed_simulator)
         text = self.config.derive(antennas, gtp_port, simulator, random_access=self._random_access)
         config = self._write(f"gnb{gnb_id}{self.config.path.suffix.lower()}", text)
         options = ["--T_stdout", "2", "--T_nowait", "--T_port", str(t_port)]
         if not self._random_access:
-            options += ["-U", "0"]  # no PUSCH, so no timing advance that would shift the arrivals
+            # No data: PUSCH would bring a timing advance, and HARQ feedback slows the simulator.
+            options += ["-U", "0", "-D", "0"]
         # The gNB leaves files for the UE in its working folder; old ones must not be found.
         self._folders.append(Path(self._running.enter_context(tempfile.TemporaryDirectory())))
         gnb = self._start("nr-softmodem", config, self._folders[-1], options)
@@ -78,7 +79,9 @@ class Launcher:
         return (LOOPBACK, radio_port), (LOOPBACK, t_port)
 
     def start_ue(self, server: Address) -> Softmodem:
-        config = self._write("ue.conf", ue_config(simulator_section(*server, listed=self._listed)))
+        config = self._write(
+            "ue.conf", ue_config(simulator_section(*server, listed=self.listed_simulator))
+        )
         return self._start("nr-uesoftmodem", config, self._folders[0], [])
 
     def check(self) -> None:

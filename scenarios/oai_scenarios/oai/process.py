@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from oai_scenarios.errors import ScenarioError
@@ -17,6 +19,9 @@ LOG_EDGE_BYTES = 1 << 17
 # Kills the process group once our end of its pipe closes, so even after SIGKILL of this process.
 # A parent-death signal would not do: a traced softmodem forks.
 GUARDIAN = 'read _; kill -s KILL -- "-$0"'
+# As root, OAI's UE would add a tunnel and routes to the host, and keep asking to send the kernel's
+# traffic on it. Real-time priority would starve the T tracer and the relay.
+UNPRIVILEGED = "setpriv", "--bounding-set=-net_admin,-sys_nice", "--inh-caps=-all"
 
 _COLOR = re.compile(r"\x1b\[[0-9;]*m")
 _CAUSES = (
@@ -25,7 +30,6 @@ _CAUSES = (
     (r"unknown option|not a valid option", "this OAI lacks an option that the launcher passes"),
     (r"syntax error|config module .* couldn't be loaded", "OAI cannot read the configuration"),
     (r"T cache is full", "the T client reads too slowly"),
-    (r"/dev/net/tun", "the UE cannot make its tunnel; it needs CAP_NET_ADMIN"),
     (r"Assertion \(.*\n.*\n.*", "an assertion in OAI failed"),
     (r"synch Failed", "the UE finds no cell; check band, SSB position and bandwidth"),
     (r"Lost socket|lost socket", "its peer on the simulator link has gone"),
@@ -33,7 +37,16 @@ _CAUSES = (
 _SIGNALS: dict[int, str] = {
     signal.SIGKILL: "it was killed, perhaps for lack of memory; a traced gNB takes over 2 GiB",
     signal.SIGILL: "it was built for another CPU",
+    signal.SIGABRT: "it aborted without a word, as it does when its T cache overflows",
 }
+
+
+@cache
+def _without_privileges() -> Sequence[str]:
+    if os.geteuid() or not shutil.which(UNPRIVILEGED[0]):
+        return ()
+    trial = subprocess.run([*UNPRIVILEGED, "true"], capture_output=True, check=False)
+    return () if trial.returncode else UNPRIVILEGED
 
 
 class Softmodem:
@@ -42,7 +55,7 @@ class Softmodem:
         libraries = [str(Path(command[0]).parent), os.environ.get("LD_LIBRARY_PATH")]
         with log.open("wb") as output:
             self._process = subprocess.Popen(
-                command,
+                [*_without_privileges(), *command],
                 cwd=folder,
                 env={**os.environ, "LD_LIBRARY_PATH": ":".join(filter(None, libraries))},
                 stdin=subprocess.DEVNULL,
@@ -84,5 +97,5 @@ class Softmodem:
 
     def check(self) -> None:
         if (status := self._process.poll()) is not None:
-            cause = _SIGNALS.get(-status) or self.symptom() or "its log names no known cause"
+            cause = self.symptom() or _SIGNALS.get(-status) or "its log names no known cause"
             raise ScenarioError(f"{self.name} ended with status {status}: {cause}; see {self.log}")

@@ -105,7 +105,8 @@ class _Filter:
 
     def apply(self, burst: Burst) -> Burst:
         length = len(burst.samples) + self.last - self.first
-        size = 1 << (length - 1).bit_length()
+        step = 1 << max((length - 1).bit_length() - 3, 0)
+        size = length + -length % step  # 5, 6, 7 or 8 times a power of two
         if size not in self._spectra:
             self._spectra[size] = np.fft.fft(self._taps, size).astype(np.complex64)
         filtered = np.fft.ifft(self._spectra[size] * np.fft.fft(burst.samples, size))
@@ -235,13 +236,16 @@ class Channel:
                     )
 
 
+def sounding_span(sounding: NDArray[np.bool_]) -> slice | None:
+    """From the first true value to the last."""
+    flags = sounding.tobytes()  # searched many times faster than the array
+    return slice(flags.find(1), flags.rfind(1) + 1) if 1 in flags else None
+
+
 def find_burst(timestamp: int, samples: Signal) -> Burst | None:
     """The samples from the first that is not zero to the last."""
-    sounding = samples.view(np.uint64) != 0  # many times faster than comparing complex numbers
-    if not sounding.any():
-        return None
-    first, stop = int(sounding.argmax()), len(samples) - int(sounding[::-1].argmax())
-    return Burst(timestamp + first, samples[first:stop])
+    span = sounding_span(samples.view(np.uint64) != 0)
+    return span and Burst(timestamp + span.start, samples[span])
 
 
 def _cut(burst: Burst, start: int, stop: int) -> Burst | None:

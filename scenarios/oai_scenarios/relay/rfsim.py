@@ -1,7 +1,6 @@
 """The relay on rfsimulator's TCP link: a server to the UE, and a client of each gNB.
 
-The first gNB's downlink goes to the UE untouched. The uplink passes through the channel, and its
-silence is sent as a jump in the timestamps, which the simulator reads as zeros.
+The first gNB's downlink goes to the UE untouched. The uplink passes through the channel.
 """
 
 from __future__ import annotations
@@ -19,7 +18,7 @@ import numpy as np
 
 from oai_scenarios.errors import ScenarioError
 from oai_scenarios.relay.base import ANY_PORT, Note, Relay, no_note
-from oai_scenarios.relay.channel import Burst, Channel, find_burst
+from oai_scenarios.relay.channel import Burst, Channel, sounding_span
 from oai_scenarios.relay.control import Reply
 from oai_scenarios.relay.stream import (
     Address,
@@ -30,12 +29,13 @@ from oai_scenarios.relay.stream import (
     read_greeting,
     without_delay,
 )
-from oai_scenarios.relay.wire import MAX_ANTENNAS, WireFormat, choose_format, mixing_matrix
+from oai_scenarios.relay.uplink import Uplink
+from oai_scenarios.relay.wire import MAX_ANTENNAS, WireFormat, choose_format
 
 RETRY_S = 0.1
 CHUNK_BYTES = 1 << 20
 MAX_LAG_SAMPLES = 1 << 21  # how far a further gNB may fall behind the UE: 34 ms at 61.44 Msps
-INT16_MAX = 32767
+_ZEROS = bytes(CHUNK_BYTES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,36 +47,6 @@ class GnbPort:
 
     def __str__(self) -> str:
         return f"the gNB at {self.address[0]}:{self.address[1]}"
-
-
-class _Uplink:
-    """Writes some of the channel's rows to one gNB, cancelling the simulator's mixing."""
-
-    def __init__(self, peer: socket.socket, wire: WireFormat, mixing: str, rows: range):
-        self._peer, self._wire = peer, wire
-        self._rows = slice(rows.start, rows.stop)
-        self._unmix = np.linalg.inv(mixing_matrix(mixing, len(rows)))
-        self._silence = np.zeros((len(rows), 1, 2), np.int16)
-        self._sent = 0
-
-    def send(self, bursts: list[Burst], until: int) -> int:
-        """Bring the gNB's input up to `until`; returns how many values had to be clipped."""
-        blocks, clipped = [], 0
-        for burst in bursts:
-            wanted = burst.samples[self._rows].view(np.float32)
-            # Not `@`: the threads of BLAS would spin on the cores that OAI needs.
-            values = np.rint(np.einsum("ij,jk->ik", self._unmix, wanted))
-            if max(values.max(), -values.min()) > INT16_MAX:
-                clipped += int(np.count_nonzero(np.abs(values) > INT16_MAX))
-                values = values.clip(-INT16_MAX, INT16_MAX)
-            samples = values.astype(np.int16).reshape(len(values), -1, 2)
-            blocks.append(self._wire.encode(burst.start, samples))
-            self._sent = burst.stop
-        if self._sent < until:
-            blocks.append(self._wire.encode(until - 1, self._silence))
-            self._sent = until
-        self._peer.sendall(b"".join(blocks))
-        return clipped
 
 
 class RfsimRelay(Relay):
@@ -91,6 +61,7 @@ class RfsimRelay(Relay):
         control: str = ANY_PORT,
         wire: WireFormat | None = None,
         mixing: str | None = None,
+        slot_samples: int | None = None,
         insecure: bool = False,
         note: Note = no_note,
     ):
@@ -101,6 +72,7 @@ class RfsimRelay(Relay):
             raise ScenarioError(f"the gNBs' antennas do not add up to {channel.trps} TRPs")
         self.ue_address = ue_address  # with its real port once open
         self._gnbs, self._named_wire, self._mixing = gnbs, wire, mixing
+        self._slot_samples = slot_samples
         self._wire: WireFormat | None = None
         self._state = "waiting_for_ue"
         self._peers: list[socket.socket] = []
@@ -166,21 +138,23 @@ class RfsimRelay(Relay):
         session.callback(self._wake)
 
         uplinks, row = [], 0
-        for gnb, peer in zip(self._gnbs, peers, strict=True):
+        for gnb in self._gnbs:
             rows = range(row, row := row + gnb.antennas)
-            uplinks.append(_Uplink(peer, wire, self._mixing or wire.mixing, rows))
-        self._forward(BlockReader(ue, wire, "the UE"), uplinks)
+            uplinks.append(Uplink(wire, self._mixing or wire.mixing, rows, self._slot_samples))
+        self._forward(BlockReader(ue, wire, "the UE"), dict(zip(peers, uplinks, strict=True)))
 
-    def _forward(self, ue: BlockReader, uplinks: list[_Uplink]) -> None:
+    def _forward(self, ue: BlockReader, uplinks: dict[socket.socket, Uplink]) -> None:
         channel = self.channel
         channel.restart()
         while True:
             block = ue.read()
             bursts = channel.feed(block.header.timestamp, block.header.size, _signal_in(block))
-            clipped = sum(uplink.send(bursts, channel.now) for uplink in uplinks)
-            if clipped and not channel.counts["clipped_samples"]:
-                self._note(f"warning: {clipped} samples were clipped to int16; lower the gain")
-            channel.counts["clipped_samples"] += clipped
+            for peer, uplink in uplinks.items():
+                blocks, clipped = uplink.encode(bursts, channel.now)
+                peer.sendall(blocks)
+                if clipped and not channel.counts["clipped_samples"]:
+                    self._note(f"warning: {clipped} samples were clipped to int16; lower the gain")
+                channel.counts["clipped_samples"] += clipped
             if self._gnb_clocks:
                 with self._progress:
                     self._progress.wait_for(self._gnbs_keep_up)
@@ -224,14 +198,17 @@ class RfsimRelay(Relay):
 
 
 def _signal_in(block: Block) -> Burst | None:
-    """The sum of the UE's antennas, unless all are silent."""
-    if not np.frombuffer(block.payload, np.uint32).max():
+    """The sum of the UE's antennas, from the first sample that is not zero to the last."""
+    if _ZEROS.startswith(block.payload):  # a memcmp, and the only work that most blocks get
         return None
-    values = block.samples.astype(np.float32)
+    samples = block.samples
+    span = sounding_span(samples.view(np.uint32).max(axis=0)[:, 0] != 0)
+    if not span:
+        return None
+    values = samples[:, span].astype(np.float32, order="C")
     if (amplitudes := block.wire.amplitudes(block.extra)) is not None:
         values *= amplitudes[:, None, None]
-    total = values[0] if len(values) == 1 else values.sum(axis=0)
-    return find_burst(block.header.timestamp, np.ascontiguousarray(total).view(np.complex64)[:, 0])
+    return Burst(block.header.timestamp + span.start, values.sum(axis=0).view(np.complex64)[:, 0])
 
 
 def _pass_through(source: socket.socket, target: socket.socket) -> None:

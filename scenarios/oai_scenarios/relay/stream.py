@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import socket
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from oai_scenarios.errors import ScenarioError
 from oai_scenarios.relay.wire import (
@@ -17,12 +17,12 @@ from oai_scenarios.relay.wire import (
 )
 
 GREETING_QUIET_S = 0.5  # silence after which a greeting is taken to stand alone
+READ_AHEAD_BYTES = 256  # so that the next header usually costs no system call
 
 Address = tuple[str, int]
 
 
-@dataclass(frozen=True, slots=True)
-class Block:
+class Block(NamedTuple):
     """One block. Its payload is valid until the next read."""
 
     wire: WireFormat
@@ -40,8 +40,8 @@ class BlockReader:
 
     def __init__(self, peer: socket.socket, wire: WireFormat, name: str, start: bytes = b""):
         self._peer, self._wire, self._name = peer, wire, name
-        self._start = start  # bytes already taken from the socket
-        self._buffer = bytearray()
+        self._buffer = memoryview(bytearray(start))  # `start` is already off the socket
+        self._begin, self._end = 0, len(start)
 
     def read(self) -> Block:
         try:
@@ -56,17 +56,22 @@ class BlockReader:
         return Block(self._wire, header, extra, self._take(length))
 
     def _take(self, count: int) -> memoryview:
-        if len(self._buffer) < count:
-            self._buffer = bytearray(count)
-        view = memoryview(self._buffer)[:count]
-        filled = min(count, len(self._start))
-        view[:filled], self._start = self._start[:filled], self._start[filled:]
-        while filled < count:
-            received = self._peer.recv_into(view[filled:], 0, socket.MSG_WAITALL)
+        if self._end - self._begin < count:
+            self._fill(count)
+        self._begin += count
+        return self._buffer[self._begin - count : self._begin]
+
+    def _fill(self, count: int) -> None:
+        kept = bytes(self._buffer[self._begin : self._end])
+        if len(self._buffer) < count + READ_AHEAD_BYTES:
+            self._buffer = memoryview(bytearray(count + READ_AHEAD_BYTES))
+        self._buffer[: len(kept)] = kept
+        self._begin, self._end = 0, len(kept)
+        while self._end < count:
+            received = self._peer.recv_into(self._buffer[self._end : count + READ_AHEAD_BYTES])
             if not received:
                 raise EOFError
-            filled += received
-        return view
+            self._end += received
 
 
 def read_greeting(server: socket.socket) -> tuple[bytes, list[WireFormat]]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import struct
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,8 +27,7 @@ MAX_GAIN_DB = 200
 Samples = NDArray[np.int16]  # (antennas, samples, 2)
 
 
-@dataclass(frozen=True, slots=True)
-class Header:
+class Header(NamedTuple):
     size: int
     antennas: int
     timestamp: int
@@ -75,10 +75,17 @@ class WireFormat:
 
     def encode(self, timestamp: int, samples: Samples) -> bytes:
         antennas, size, _ = samples.shape
-        extra = int(self.beam_map).to_bytes(self.extra_bytes(antennas), "little")
         pairs = np.ascontiguousarray(samples, "<i2").view("<u4")[..., 0]
         payload = (pairs.T if self.interleaved else pairs).tobytes()
-        return BASE.pack(size, antennas, timestamp, 0) + extra + payload
+        return self._head(size, antennas, timestamp) + payload
+
+    def silence(self, until: int, antennas: int = 1) -> bytes:
+        """One zero sample just before `until`. A receiver reads the jump before it as zeros."""
+        return self._head(1, antennas, until - 1) + bytes(antennas * SAMPLE_BYTES)
+
+    def _head(self, size: int, antennas: int, timestamp: int) -> bytes:
+        extra = int(self.beam_map).to_bytes(self.extra_bytes(antennas), "little")
+        return BASE.pack(size, antennas, timestamp, 0) + extra
 
 
 FORMATS = {
