@@ -43,6 +43,8 @@ services:
   ue:
     image: oaisoftwarealliance/oai-nr-ue:${OAI_TAG:-develop}
     network_mode: service:gnb
+    cap_add: [NET_ADMIN, NET_RAW]
+    devices: [/dev/net/tun]
     working_dir: /handover
     volumes:
       - ./ue.conf:/opt/oai-nr-ue/etc/nr-ue.conf:ro

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 import libconf
@@ -16,7 +17,7 @@ import yaml
 
 from oai_bridge.cli.main import app
 from oai_scenarios import Attach, builtin_scenarios
-from oai_scenarios.oai.launcher import Launcher, find_build, find_example
+from oai_scenarios.oai.launcher import UE_START_RACE, UE_STARTS, Launcher, find_build, find_example
 from oai_scenarios.oai.process import Softmodem
 from oai_scenarios.relay.channel import Channel, TrpLink
 from oai_scenarios.relay.control import DEFAULT_ENDPOINT
@@ -114,12 +115,17 @@ def test_the_services_complete_a_scenario_as_plain_processes(cli, tmp_path, buil
 
         def start(name, *command):
             process = Softmodem(name, list(map(str, command)), tmp_path, tmp_path / f"{name}.log")
-            running.enter_context(closing(process))
+            return running.enter_context(closing(process))
 
         start("gnb", programs / "nr-softmodem", "-O", find_example(programs), *oai_options("gnb"))
         start("relay", sys.executable, "-m", "oai_bridge", *SERVICES["relay"]["command"])
         eventually((tmp_path / Path(SERVICES["gnb"]["healthcheck"]["test"][-1]).name).exists, 90)
-        start("ue", programs / "nr-uesoftmodem", "-O", DOCKER / "ue.conf", *oai_options("ue"))
+        for _ in range(UE_STARTS):  # here the UE has no tunnel, unlike in its container
+            ue = start(
+                "ue", programs / "nr-uesoftmodem", "-O", DOCKER / "ue.conf", *oai_options("ue")
+            )
+            if eventually(partial(ue.search, f"In synch|{UE_START_RACE}"), 90)[0] == "In synch":
+                break
         result = cli(*SERVICES["scenario"]["command"][:-1], tmp_path / "results")
     assert result.returncode == 0, result.stderr
     assert "radio: oai" in result.stdout

@@ -140,6 +140,12 @@ def test_a_crash_is_explained_and_the_rest_stopped(tmp_path, config, script, mes
     assert eventually(lambda: all_gone(tmp_path))
 
 
+def test_a_ue_that_loses_oais_start_up_race_is_started_again(tmp_path, config):
+    script = '[ -e raced ] && exit 3; touch raced; echo "Error in pthread_setname_np()"; exit 6'
+    with pytest.raises(ScenarioError, match="ue ended with status 3"):
+        start(fake_build(tmp_path, ue=script), config, out_dir=tmp_path / "out")
+
+
 def test_a_stall_is_explained(tmp_path, config, monkeypatch):
     monkeypatch.setattr(launcher, "START_TIMEOUT_S", 1)
     build = fake_build(tmp_path, gnb="echo 'bind: Address already in use'; sleep 300")

@@ -22,6 +22,9 @@ BUILD_FOLDERS = (".", "cmake_targets/ran_build/build", "ran_build/build", "build
 EXAMPLE_CONFIG = "targets/PROJECTS/GENERIC-NR-5GC/CONF/gnb.sa.band78.fr1.106PRB.usrpb210.conf"
 START_TIMEOUT_S = 90.0
 POLL_S = 0.05
+# Without a tunnel, a thread of the 2026 UE can end before it has been named, which OAI asserts on.
+UE_START_RACE = "Error in pthread_setname_np"
+UE_STARTS = 8
 
 
 class Launcher:
@@ -46,6 +49,8 @@ class Launcher:
         self.softmodems: list[Softmodem] = []
         self._folders: list[Path] = []
         self._running = ExitStack()
+        self._ue_server: Address | None = None
+        self._ue_starts = 0
 
     def __enter__(self) -> Self:
         self._logs = (self._out_dir or Path(tempfile.mkdtemp(prefix="oai-logs-"))).absolute()
@@ -79,6 +84,8 @@ class Launcher:
         return (LOOPBACK, radio_port), (LOOPBACK, t_port)
 
     def start_ue(self, server: Address) -> Softmodem:
+        """Call it last. A UE that has to be started again writes to the same log."""
+        self._ue_server, self._ue_starts = server, self._ue_starts + 1
         config = self._write(
             "ue.conf", ue_config(simulator_section(*server, listed=self.listed_simulator))
         )
@@ -86,7 +93,14 @@ class Launcher:
 
     def check(self) -> None:
         for softmodem in self.softmodems:
-            softmodem.check()
+            try:
+                softmodem.check()
+            except ScenarioError:
+                raced = softmodem.name == "ue" and softmodem.search(UE_START_RACE)
+                if not (raced and self._ue_server and self._ue_starts < UE_STARTS):
+                    raise
+                self.softmodems.pop().close()
+                self.start_ue(self._ue_server)
 
     def diagnosis(self) -> str:
         """What the logs say about a stall."""

@@ -72,6 +72,8 @@ class Softmodem:
         )
 
     def close(self) -> None:
+        if self._guardian.returncode is not None:  # closed before; the id may be another's by now
+            return
         try:
             with suppress(ProcessLookupError, subprocess.TimeoutExpired):
                 os.killpg(self.pid, signal.SIGTERM)
