@@ -84,7 +84,8 @@ def test_the_derived_configuration(config):
 
 def test_yaml_stays_yaml(tmp_path):
     (tmp_path / "gnb.yaml").write_text(
-        "gNBs: [{do_SRS: none, amf_ip_address: [{ipv4: 192.0.2.1}]}]\nRUs: [{}]\nMACRLCs: [{}]"
+        "gNBs: [{do_SRS: none, amf_ip_address: [{ipv4: 192.0.2.1}]}]\n"
+        "RUs: [{local_rf: yes}]\nMACRLCs: [{}]"
     )
     (gnb,) = yaml.safe_load(GnbConfig.load(tmp_path / "gnb.yaml").derive(2, 40000, {}))["gNBs"]
     assert (gnb["do_SRS"], gnb["amf_ip_address"]) == ("periodic", [{"ipv4": "127.0.0.1"}])

@@ -26,6 +26,13 @@ _INCLUDE = re.compile(r'^[ \t]*@include[ \t]+"(.*)"', re.MULTILINE)
 _LEADING_ZEROS = re.compile(r'("(?:\\.|[^"\\\n])*")|(?<![\w.])0+(?=\d)')
 
 
+class _YamlLoader(yaml.SafeLoader):
+    """To OAI, the `yes` of `local_rf: yes` is text."""
+
+
+_YamlLoader.add_constructor("tag:yaml.org,2002:bool", lambda _, node: node.value)
+
+
 @dataclass(frozen=True, slots=True)
 class GnbConfig:
     path: Path
@@ -35,7 +42,7 @@ class GnbConfig:
     def load(cls, path: Path) -> GnbConfig:
         try:
             if _is_yaml(path):
-                tree = yaml.safe_load(path.read_bytes())
+                tree = yaml.load(path.read_bytes(), _YamlLoader)
             else:
                 text = _LEADING_ZEROS.sub(lambda match: match[1] or "", _with_includes(path, 0))
                 tree = libconf.load(io.StringIO(text), filename=path.name)
