@@ -103,9 +103,7 @@ def measure(*arguments):
 
 
 def replays(pycrate_us):
-    print(
-        "replay, all layouts encoded, `packed` decoded (target: a million in 20 s, flat memory)"
-    )
+    print("replay, all layouts encoded, `packed` decoded (target: a million in 20 s, flat memory)")
     with tempfile.TemporaryDirectory() as folder:
         os.environ["XDG_CACHE_HOME"] = folder
         measure("demo")
