@@ -101,10 +101,10 @@ def test_per_trp_values_are_the_gnb_sides(call):
 def test_packed_values_are_the_gnb_sides(call):
     rng, calls, expected, seen = np.random.default_rng(2), [], [], Counter()
     plans = [(n, trouble) for n in (1, 1, 1, 2, 3, 4, 17, 64) for trouble in (0, 0.1, 0.6)]
+    plans += [(n, 0.05, spread) for n in (6, 12, 40, 64) for spread in (1, 200, 500, 700)]
     for place, (_, site, book, gnb) in enumerate(all_gnbs()):
-        for count, trouble in [*plans, (301, 0.02), (4096 if place < 2 else 700, 0)] * ROUNDS:
-            epochs = random_epochs(rng, site, count, trouble, rng.choice([5000, 700, 200]))
-            first, words = 0, []
+        for plan in [*plans, (301, 0.02), (4096 if place < 2 else 700, 0)] * ROUNDS:
+            epochs, first, words = random_epochs(rng, site, *plan), 0, []
             for pdu in send(site, book, gnb, epochs, "packed"):
                 value = decode_pdu(pdu).items[0].results[0].value
                 batch = value.batch or Batch(1, 0)
