@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ipaddress
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +13,7 @@ import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
 
 from oai_bridge.errors import BridgeError
+from oai_scenarios.relay.base import is_loopback
 
 Socket = zmq.Socket[bytes]
 
@@ -120,8 +120,4 @@ def _is_local(endpoint: str) -> bool:
     scheme, found, address = endpoint.partition("://")
     if not found:
         raise BridgeError(f"'{endpoint}' is not an endpoint; write it like tcp://127.0.0.1:4046")
-    host = address.rpartition(":")[0].strip("[]")
-    try:
-        return scheme == "ipc" or host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
+    return scheme == "ipc" or is_loopback(address.rpartition(":")[0].strip("[]"))

@@ -17,14 +17,10 @@ class MixedRadix:
     """Digits are gathered into machine words first, so that few steps need big integers."""
 
     radices: NDArray[np.int64]
-    limit: int
+    octets: int
     weights: NDArray[np.int64]  # of each digit within its word
     words: NDArray[np.int64]  # the word that each digit is in
     word_limits: tuple[int, ...]
-
-    @property
-    def octets(self) -> int:
-        return _octets_below(self.limit)
 
     def pack(self, digits: NDArray[np.int64]) -> Column:
         if not self.radices.size:
@@ -37,21 +33,18 @@ class MixedRadix:
         return numbers
 
     def unpack(self, numbers: Column) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-        """The digits, and which numbers lie below the limit."""
+        """The digits, and which numbers the radices can hold."""
         words = np.empty((len(numbers), len(self.word_limits)), np.int64)
         for index, limit in enumerate(self.word_limits):
             words[:, index], numbers = numbers % limit, numbers // limit
         return words[:, self.words] // self.weights % self.radices, numbers == 0
 
 
-def _octets_below(limit: int) -> int:
-    return ((limit - 1).bit_length() + 7) // 8
-
-
 @lru_cache(maxsize=4096)
 def number_octets(radices: tuple[int, ...], epochs: int) -> int:
     """The length of `mixed_radix(radices, epochs)`'s numbers, without the cost of making it."""
-    return _octets_below(math.prod(radices) ** epochs)
+    largest: int = math.prod(radices) ** epochs - 1
+    return (largest.bit_length() + 7) // 8
 
 
 @lru_cache(maxsize=256)
@@ -66,7 +59,7 @@ def mixed_radix(radices: tuple[int, ...], epochs: int) -> MixedRadix:
         limits[-1] *= radix
     return MixedRadix(
         np.array(radices * epochs, np.int64),
-        math.prod(radices) ** epochs,
+        number_octets(radices, epochs),
         np.array(weights, np.int64),
         np.array(words, np.int64),
         tuple(limits),

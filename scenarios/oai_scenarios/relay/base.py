@@ -21,6 +21,13 @@ def no_note(text: str) -> None:
     """The default listener for progress messages."""
 
 
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
 class Relay(Service):
     def __init__(self, channel: Channel, control: str, insecure: bool, note: Note):
         super().__init__()
@@ -45,11 +52,7 @@ class Relay(Service):
         return self._resources.enter_context(open_socket(zmq.REP, endpoint))
 
     def _guard(self, host: str) -> None:
-        try:
-            local = ipaddress.ip_address(host).is_loopback
-        except ValueError:
-            local = host in ("localhost", "lo")
-        if not local and not self._insecure:
+        if not (is_loopback(host) or host == "lo" or self._insecure):
             raise ScenarioError(
                 f"'{host}' is not a loopback address, and the relay has no authentication; "
                 "use 127.0.0.1, or pass --insecure on a network that you trust"
