@@ -1,7 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import doctest
-import importlib
 import json
 import re
 import shlex
@@ -25,14 +24,6 @@ def test_the_api_examples(tmp_path, monkeypatch):
     results = doctest.testfile(str(ROOT / "docs" / "api.md"), module_relative=False)
     assert results.attempted > 20
     assert results.failed == 0
-
-
-def test_every_public_name_exists():
-    page = (ROOT / "docs" / "api.md").read_text()
-    cells = re.findall(r"^\| (`oai_.*?) \|", page, re.M)
-    for name in re.findall(r"`(.*?)`", " ".join(cells)):
-        module = importlib.import_module(name)
-        assert [public for public in module.__all__ if not hasattr(module, public)] == []
 
 
 def test_the_tutorial(cli, tmp_path, monkeypatch):

@@ -21,6 +21,8 @@ from oai_bridge.sites import load_site
 from oai_codec.codebook import save_codebook
 from tests.bridge.links import flight_ns
 from tests.bridge.recordings import WRITER, toa_event
+from tests.released.surface import json_keys
+from tests.released.test_api import RELEASES
 
 TIMEOUT_S = 60
 
@@ -164,6 +166,9 @@ def test_restarts_give_faults_and_fallbacks_but_never_a_wrong_cell(network):
     network.expect(lmf, 60, status="decoded")
 
     counts, summary = last_words(first), last_words(lmf)
+    printed = {"lmf line": decisions(lmf)[0], "lmf end": summary, "agent end": counts}
+    for name, keys in (item for release in RELEASES for item in release["live"].items()):
+        assert set(keys.split()) <= set(json_keys(json.dumps(printed[name])))
     assert counts["dropped_reports"] > 0
     assert counts["reports"] + counts["dropped_reports"] >= counts["epochs"]
     assert summary["epochs"] == len(decisions(lmf))

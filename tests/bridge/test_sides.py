@@ -6,15 +6,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from oai_bridge.codebooks import open_codebook
 from oai_bridge.errors import BridgeError
 from oai_bridge.sides.coding import GnbCode
 from oai_bridge.sides.decisions import Status
 from oai_bridge.sides.link import LAYOUTS, Messages
 from oai_bridge.sides.measured import native_cells
 from oai_bridge.sides.offer import Share
+from oai_bridge.sites import load_site
 from oai_codec import nrppa
 from tests.bridge.links import Link, coded_site, flight_ns, measured, verdicts
 from tests.codec import peer
+from tests.released.test_v1 import REPORTS, V1
 
 TWO_GNBS = (1, 1, 2, 2)
 CODED = pytest.mark.parametrize("layout", ["per_trp", "packed"])
@@ -305,3 +308,15 @@ def test_no_damaged_bit_stops_the_lmf_side(layout):
         link.lmf.receive(Messages([(int.from_bytes(good) ^ 1 << bit).to_bytes(len(good))]))
         assert len(link.settle()) or link.lmf.refused.total() > before
         assert not link.lmf.pending
+
+
+@pytest.mark.parametrize("form", REPORTS["pdus"])
+def test_released_reports_still_give_their_cells(form):
+    link = Link(*open_codebook(V1 / "site.codebook", load_site(V1 / "site.toml")))
+    link.lmf.receive(Messages([bytes.fromhex(text) for text in REPORTS["pdus"][form]]))
+    decisions, requests = link.lmf.decide()
+    cells = REPORTS["cells"]
+    if requests:  # epoch 7 has a silent TRP, so the other gNB's colours do not suffice
+        assert list(map(len, requests.values())) == [1]
+        cells = cells[:7] + cells[8:]
+    assert decisions.cell.tolist() == cells
