@@ -1,37 +1,24 @@
-from .accounting.account import ByteAccount, count_bytes
-from .codebooks import build_codebook, codebook_site, site_codebook
-from .errors import BridgeError
-from .exports.c_code import export_c
-from .exports.wireshark import wireshark_dissector
-from .inputs import ReadOptions, read_blocks, read_epochs
-from .runs.replay import replay
-from .runs.summary import Summary
-from .scenario.run import run_scenario
-from .shipped import DATA_DIR
-from .sites import Site, load_site
-from .support.recording import read_recording
-from .ta_check import TaCheck, check_accesses, check_ta
+from pathlib import Path
 
-__all__ = [
-    "DATA_DIR",
-    "BridgeError",
-    "ByteAccount",
-    "ReadOptions",
-    "Site",
-    "Summary",
-    "TaCheck",
-    "build_codebook",
-    "check_accesses",
-    "check_ta",
-    "codebook_site",
-    "count_bytes",
-    "export_c",
-    "load_site",
-    "read_blocks",
-    "read_epochs",
-    "read_recording",
-    "replay",
-    "run_scenario",
-    "site_codebook",
-    "wireshark_dissector",
-]
+from .accounting.account import count_bytes as count_bytes
+from .codebooks import build_codebook as build_codebook
+from .codebooks import codebook_site as codebook_site
+from .codebooks import site_codebook as site_codebook
+from .errors import BridgeError as BridgeError
+from .exports.c_code import export_c as export_c
+from .exports.wireshark import wireshark_dissector as wireshark_dissector
+from .inputs import ReadOptions as ReadOptions
+from .inputs import read_blocks as read_blocks
+from .inputs import read_epochs as read_epochs
+from .inputs.recording import read_recording as read_recording
+from .replays.run import replay as replay
+from .results.byte_account import ByteAccount as ByteAccount
+from .results.summary import Summary as Summary
+from .scenario.run import run_scenario as run_scenario
+from .sites import Site as Site
+from .sites import load_site as load_site
+from .ta_check import TaCheck as TaCheck
+from .ta_check import check_accesses as check_accesses
+from .ta_check import check_ta as check_ta
+
+DATA_DIR: Path

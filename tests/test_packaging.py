@@ -21,6 +21,8 @@ MAY_IMPORT = {
     "scenarios/oai_scenarios": {"oai_tracer"},
     "oai_bridge": {"oai_tracer", "oai_codec", "oai_scenarios"},
 }
+EXTRAS = PROJECT["project"]["optional-dependencies"]
+FOR_USERS = [library for extra in EXTRAS.keys() - {"dev"} for library in EXTRAS[extra]]
 OURS = {Path(folder).name for folder in MAY_IMPORT}
 
 
@@ -75,7 +77,9 @@ def imports_of(folder):
 def test_imports_are_allowed_and_declared(folder):
     imported = imports_of(folder) - {Path(folder).name}
     assert imported & OURS <= MAY_IMPORT[folder]
-    declared = {re.split(r"[<>=]", d)[0].lower() for d in PROJECT["project"]["dependencies"]}
+    declared = {
+        re.split(r"[<>=]", d)[0].lower() for d in [*PROJECT["project"]["dependencies"], *FOR_USERS]
+    }
     providers = packages_distributions()
     assert {
         name

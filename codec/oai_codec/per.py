@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -19,20 +20,25 @@ def asn1_dir() -> Path:
 
 
 @cache
-def _types() -> dict[str, Any]:
+def definitions() -> dict[str, Any]:
+    """The modules as asn1tools parses them."""
     import asn1tools
 
-    files = sorted(map(str, asn1_dir().glob("*.asn")))
-    return dict(asn1tools.compile_files(files, "per").types)
+    return dict(asn1tools.parse_files(sorted(map(str, asn1_dir().glob("*.asn")))))
+
+
+@cache
+def _codec() -> Any:
+    import asn1tools
+
+    return asn1tools.compile_dict(copy.deepcopy(definitions()), "per")
 
 
 def encode(name: str, tree: Tree) -> bytes:
     import asn1tools
 
-    kind = _types()[name]
     try:
-        kind.check_constraints(tree)
-        return bytes(kind.encode(tree))
+        return bytes(_codec().encode(name, tree, check_types=False, check_constraints=True))
     except asn1tools.Error as error:
         raise CodecError(str(error)) from None
 
@@ -40,16 +46,13 @@ def encode(name: str, tree: Tree) -> bytes:
 def decode(name: str, data: bytes) -> Tree:
     import asn1tools
 
-    kind = _types()[name]
     try:
-        tree = kind.decode(data)
-        kind.check_constraints(tree)
+        return _codec().decode(name, data, check_constraints=True)
     except asn1tools.Error as error:
         raise CodecError(str(error)) from None
     except (LookupError, ValueError, TypeError, NotImplementedError) as error:
         # asn1tools lets these through on some damaged lengths and choices.
         raise CodecError(f"{name}: not valid PER ({error})") from None
-    return tree
 
 
 def decode_whole(name: str, data: bytes) -> Tree:

@@ -28,6 +28,11 @@ def max_value(k: int) -> int:
     return 2 * zero_value(k) + 1
 
 
+def is_saturated(value: NDArray[np.int64], k: int) -> NDArray[np.bool_]:
+    """The two values that say only that the time is out of range."""
+    return np.asarray((value == 0) | (value == max_value(k)))
+
+
 def ns_to_rtoa(toa_ns: ArrayLike, k: int = 1, rounding: Rounding = "3gpp") -> NDArray[np.int64]:
     """Report values of times of arrival. Times beyond the range saturate.
 

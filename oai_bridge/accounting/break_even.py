@@ -10,6 +10,8 @@ from typing import Any
 
 from oai_bridge.accounting.costs import layout_cost, re_report_cost
 from oai_bridge.accounting.link import Link
+from oai_codec.layouts.packed import PACKED
+from oai_codec.layouts.record import Layout
 from oai_codec.nrppa.model import MAX_BATCH, MAX_TRPS
 
 # The values that are tried: each small one, then doublings
@@ -17,7 +19,7 @@ _COUNTS = (*range(1, 16), *(2**n for n in range(4, MAX_BATCH.bit_length())))
 _TRP_COUNTS = tuple(count for count in _COUNTS if count <= MAX_TRPS)
 
 
-def break_even(link: Link, rival: str, table_bytes: int | None) -> dict[str, float | None]:
+def break_even(link: Link, rival: Layout, table_bytes: int | None) -> dict[str, float | None]:
     """None stands for "never". Each point moves one setting and keeps the others, but the two
     rates are each found with the other at zero.
     """
@@ -35,20 +37,20 @@ def break_even(link: Link, rival: str, table_bytes: int | None) -> dict[str, flo
     }
 
 
-def _lead(link: Link, rival: str) -> float:
-    return layout_cost(link, rival) - layout_cost(link, "packed")
+def _lead(link: Link, rival: Layout) -> float:
+    return layout_cost(link, rival) - layout_cost(link, PACKED)
 
 
-def _first(link: Link, rival: str, setting: str, values: Iterable[Any]) -> int | None:
+def _first(link: Link, rival: Layout, setting: str, values: Iterable[Any]) -> int | None:
     return next((v for v in values if _lead(replace(link, **{setting: v}), rival) > 0), None)
 
 
-def _fallback_rate(link: Link, rival: str) -> float:
+def _fallback_rate(link: Link, rival: Layout) -> float:
     """The cost is linear between whole numbers of fallbacks in a batch."""
     limit = layout_cost(link, rival)
 
     def cost(fallbacks: int) -> float:
-        return layout_cost(replace(link, fallback_rate=fallbacks / link.batch), "packed")
+        return layout_cost(replace(link, fallback_rate=fallbacks / link.batch), PACKED)
 
     if cost(link.batch) < limit:
         return 1.0

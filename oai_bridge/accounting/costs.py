@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from oai_bridge.accounting.link import Link
 from oai_bridge.accounting.sender import Sender
 from oai_bridge.outputs.packets import ip_bytes
-from oai_bridge.sides.link import LAYOUTS
+from oai_bridge.results.saving import saving_by_cause
+from oai_codec.layouts import LAYOUTS
+from oai_codec.layouts.record import Layout
+from oai_codec.layouts.standard import STANDARD
 from oai_codec.ngap import wrap_ngap
 
 Send = Callable[[Sender], list[bytes]]
@@ -28,31 +31,32 @@ def ip_size(pdu: bytes) -> int:
     return ip_bytes(ngap_size(pdu))
 
 
-def epochs_at_once(link: Link, layout: str) -> int:
-    return link.batch if layout.startswith("packed") else 1
-
-
-def first_message(link: Link, layout: str) -> bytes:
+def first_message(link: Link, layout: Layout) -> bytes:
     """Of the first gNB, without a fallback."""
-    send: Send = getattr(Sender, layout)
-    return send(Sender(link, link.groups[0], epochs_at_once(link, layout)))[0]
+    return Sender(link, link.groups[0], link.batch if layout.batches else 1).reports(layout)[0]
 
 
-def layout_cost(link: Link, layout: str, size: Size = len) -> float:
+def layout_cost(link: Link, layout: Layout, size: Size = len) -> float:
     """With the fallbacks and native re-reports of the layouts that hold colours."""
-    epochs, send = epochs_at_once(link, layout), getattr(Sender, layout)
-    if layout in ("standard", "packed_native"):
-        return _cost(link, epochs, send, size)
-    # Evenly spread, the fallbacks in a batch are one of two neighbouring counts.
-    fewer, share = divmod(link.fallback_rate * epochs, 1)
-    cost = _cost(link, epochs, lambda sender: send(sender, int(fewer)), size)
-    if share:
-        cost += share * (_cost(link, epochs, lambda s: send(s, int(fewer) + 1), size) - cost)
-    return cost + (link.flag_rate and link.flag_rate * re_report_cost(link, size))
+    flags = link.flag_rate * layout.needs_codebook
+    return _report_cost(link, layout, link.batch, size) + (
+        flags and flags * re_report_cost(link, size)
+    )
 
 
 def layout_costs(link: Link, size: Size = len) -> dict[str, float]:
-    return {layout: layout_cost(link, layout, size) for layout in LAYOUTS}
+    return {layout.name: layout_cost(link, layout, size) for layout in LAYOUTS}
+
+
+def _report_cost(link: Link, layout: Layout, batch: int, size: Size = len) -> float:
+    epochs = batch if layout.batches else 1
+    # Evenly spread, the fallbacks in a batch are one of two neighbouring counts.
+    fewer, share = divmod(link.fallback_rate * layout.needs_codebook * epochs, 1)
+    cost = _cost(link, epochs, lambda sender: sender.reports(layout, int(fewer)), size)
+    if share:
+        more = _cost(link, epochs, lambda sender: sender.reports(layout, int(fewer) + 1), size)
+        cost += share * (more - cost)
+    return cost
 
 
 def re_report_cost(link: Link, size: Size = len) -> float:
@@ -60,17 +64,9 @@ def re_report_cost(link: Link, size: Size = len) -> float:
     return _cost(link, 1, Sender.re_report, size)
 
 
-def savings(link: Link, costs: dict[str, float]) -> dict[str, float]:
-    """The steps of Ledger.saved_bytes, which add up to `standard` minus `packed`."""
-    single, batched = (_cost(link, epochs, Sender.packed_rtoa) for epochs in (1, link.batch))
+def savings(link: Link) -> dict[str, float]:
     re_reports = link.flag_rate * re_report_cost(link)
-    return {
-        "framing": costs["standard"] - single,
-        "batching": single - batched,
-        "quantization": batched - costs["packed_native"],
-        "codebook": costs["packed_native"] - (costs["packed"] - re_reports),
-        "native_re_reports": 0.0 - re_reports,
-    }
+    return saving_by_cause(partial(_report_cost, link), link.batch, re_reports)
 
 
 def best_standard_cost(link: Link) -> float:
@@ -79,18 +75,18 @@ def best_standard_cost(link: Link) -> float:
 
 
 def other_costs(link: Link) -> dict[str, float]:
-    """What a fair comparison has to show beside the four layouts."""
+    """What a fair comparison has to show beside the layouts."""
 
     def at_rest(sender: Sender) -> list[bytes]:
         batches = np.repeat(link.draw_bins(_RESTING_PLACES)[:, None], link.batch, axis=1)
-        return [pdu for bins in batches for pdu in sender.packed_native(bins)]
+        return [pdu for bins in batches for pdu in sender.packed_bins(bins)]
 
     coarse, batch = dataclasses.replace(link, k=link.coarsest_k), link.batch
     return {
-        "standard_coarse": _cost(coarse, 1, Sender.standard),
+        "standard_coarse": layout_cost(coarse, STANDARD),
         "standard_batched": _cost(link, batch, Sender.standard_batch),
         "standard_coarse_batched": best_standard_cost(link),
-        "packed_native_full_window": _cost(link, batch, lambda s: s.packed_native(None, False)),
+        "packed_native_full_window": _cost(link, batch, lambda s: s.packed_bins(own_window=False)),
         "packed_native_at_rest": _cost(link, batch, at_rest) / _RESTING_PLACES,
         "cell_only": _cost(dataclasses.replace(link, gnbs=1), batch, Sender.cell_only),
     }

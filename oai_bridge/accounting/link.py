@@ -8,19 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from oai_bridge.errors import BridgeError
-from oai_bridge.sides.columns import Ints
-from oai_bridge.sides.link import gnb_columns
 from oai_bridge.sites import M_PER_NS, Site
+from oai_codec.arrays import Ints
 from oai_codec.codebook import Codebook
+from oai_codec.layouts.wire import Wire
 from oai_codec.nrppa.model import MAX_BATCH, MAX_TRPS, Grammar
-from oai_codec.nrppa.wire import Wire
 from oai_codec.rtoa import TC_NS
 
 STEPS = range(6)  # k0 to k5
 MAX_PERIOD_MS = 10_240  # one cycle of frame numbers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Link:
     site: Site  # as the codebook was built for it
     codebook: Codebook
@@ -72,7 +71,7 @@ class Link:
     def groups(self) -> list[list[int]]:
         """Per gNB, the places of its TRPs."""
         if self.gnbs is None and not self.is_assumed:
-            return list(gnb_columns(self.site).values())
+            return list(self.site.gnbs.values())
         return [part.tolist() for part in np.array_split(np.arange(self.trps), self.gnbs or 1)]
 
     @property

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import dataclasses
+from dataclasses import replace
 
 import numpy as np
 
 from oai_bridge.accounting.link import Link
-from oai_bridge.sides.coding import to_finest_bins
-from oai_bridge.sides.columns import Ints
+from oai_codec.arrays import Ints
+from oai_codec.layouts.packed import PACKED
+from oai_codec.layouts.packed_native import PACKED_NATIVE
+from oai_codec.layouts.record import Layout
+from oai_codec.layouts.requests import encode_requests
+from oai_codec.layouts.standard import encode_standard
+from oai_codec.layouts.wire import CODED, Digits, Encoded, Rows
 from oai_codec.nrppa import Report, Result, Rtoa, TrpItem, encode_pdu
-from oai_codec.nrppa.layouts import encode_per_trp, encode_requests, encode_standard
-from oai_codec.nrppa.model import REASONS
-from oai_codec.nrppa.packing import encode_packed
-from oai_codec.nrppa.wire import CODED, Digits, Encoded, Rows
+from oai_codec.nrppa.model import REASONS, Holds
 from oai_codec.rtoa import max_value, zero_value
 
 # A standard result takes at most 9 bytes, so this keeps a message under PER's 16 K fragments.
@@ -25,38 +27,31 @@ class Sender:
 
     def __init__(self, link: Link, columns: list[int], epochs: int) -> None:
         self._link, self._wire, self._columns, self._epochs = link, link.wire, columns, epochs
-        ones, times = np.ones(epochs, np.int64), np.arange(epochs) * link.period_slots
-        # PER gives every time within 32 us of zero the same length.
-        rtoa = np.full((epochs, len(columns)), zero_value(link.k))
-        self._rows = Rows(tuple(column + 1 for column in columns), ones, ones, times, rtoa)
-        self._coded = np.full(epochs, CODED)
+        self._rows = Rows(
+            trp_ids=tuple(column + 1 for column in columns),
+            transaction=np.ones(epochs, np.int64),
+            measurement_id=np.ones(epochs, np.int64),
+            time_slots=np.arange(epochs) * link.period_slots,
+            # PER gives every time within 32 us of zero the same length.
+            rtoa=np.full((epochs, len(columns)), zero_value(link.k)),
+        )
 
-    def standard(self) -> list[bytes]:
-        return _pdus(encode_standard(self._wire, self._rows))
+    def reports(self, layout: Layout, fallbacks: int = 0) -> list[bytes]:
+        """`fallbacks` of the epochs have no colour."""
+        return _pdus(self._encode(layout, self._needed(layout, fallbacks)))
 
-    def per_trp(self, fallbacks: int = 0) -> list[bytes]:
-        return _pdus(encode_per_trp(self._wire, self._rows, self._colors(fallbacks)))
+    def first_epochs(self, layout: Layout) -> int:
+        last_rows, _ = next(self._encode(layout, self._needed(layout, 0)))
+        return int(last_rows[0]) + 1
 
-    def packed(self, fallbacks: int = 0) -> list[bytes]:
-        return self._pack(self._colors(fallbacks))
-
-    def packed_native(self, bins: Ints | None = None, own_window: bool = True) -> list[bytes]:
-        bins = self._link.draw_bins(self._epochs) if bins is None else bins
-        lowest, count = self._link.site.native_window
-        own, radices = bins[:, self._columns], (count,) * len(self._columns)
-        if not own_window:
-            own = np.clip(own, lowest, lowest + count - 1)
-        return self._pack(Digits(0, "bins", radices, own, self._coded, lowest, own_window))
-
-    def packed_rtoa(self) -> list[bytes]:
-        digits = to_finest_bins(self._link.site, self._rows.rtoa)
-        radices = (max_value(self._link.k) + 1,) * len(self._columns)
-        return self._pack(dataclasses.replace(digits, radices=radices))
+    def packed_bins(self, bins: Ints | None = None, own_window: bool = True) -> list[bytes]:
+        return _pdus(self._encode(PACKED_NATIVE, self._bins(bins, own_window)))
 
     def cell_only(self) -> list[bytes]:
         """`packed` with one digit for each epoch: the cell that the gNB itself has decided."""
         cells = np.zeros((self._epochs, 1), np.int64)
-        return self._pack(Digits(0, "colors", (self._link.site.cell_count,), cells, self._coded))
+        digits = self._digits("colors", (self._link.site.cell_count,), cells)
+        return _pdus(self._encode(PACKED, digits))
 
     def standard_batch(self) -> list[bytes]:
         """Standard UL-RTOA with a list of time-stamped results in each TRP's item."""
@@ -74,22 +69,46 @@ class Sender:
 
     def re_report(self) -> list[bytes]:
         """The LMF side's requests for native values, and the answers."""
-        rows, times = self._rows, self._rows.time_slots
-        head = rows.trp_ids, rows.transaction, rows.measurement_id
-        answers = _pdus(encode_standard(self._wire, rows, "response"))
-        return encode_requests(self._wire, *head, times, times) + answers
+        rows = self._rows
+        requests = encode_requests(
+            self._wire,
+            rows.trp_ids,
+            transaction=rows.transaction,
+            measurement_id=rows.measurement_id,
+            time_slots=rows.time_slots,
+            now_slots=rows.time_slots,
+        )
+        return requests + _pdus(encode_standard(self._wire, rows, "response"))
+
+    def _needed(self, layout: Layout, fallbacks: int) -> Digits:
+        if layout.needs == "rtoa":
+            radices = (max_value(self._link.k) + 1,) * len(self._columns)
+            return self._digits("bins", radices, self._rows.rtoa)
+        return self._colors(fallbacks) if layout.needs_codebook else self._bins(None, True)
+
+    def _bins(self, bins: Ints | None, own_window: bool) -> Digits:
+        bins = self._link.draw_bins(self._epochs) if bins is None else bins
+        lowest, count = self._link.site.native_window
+        own = bins[:, self._columns]
+        own = own if own_window else np.clip(own, lowest, lowest + count - 1)
+        digits = self._digits("bins", (count,) * len(self._columns), own)
+        return replace(digits, lowest=lowest, own_window=own_window)
 
     def _colors(self, fallbacks: int) -> Digits:
         """Each TRP's highest colour, which is its longest in `per_trp`."""
         sizes = np.array(self._link.sizes)[self._columns]
-        reason = self._coded.copy()
-        spread = np.arange(fallbacks) * self._epochs // max(fallbacks, 1)
-        reason[spread] = REASONS.index("outside_alphabet")
         colors = np.tile(sizes - 1, (self._epochs, 1))
-        return Digits(0, "colors", tuple(sizes.tolist()), colors, reason)
+        digits = self._digits("colors", tuple(sizes.tolist()), colors)
+        spread = np.arange(fallbacks) * self._epochs // max(fallbacks, 1)
+        digits.reason[spread] = REASONS.index("outside_alphabet")
+        return digits
 
-    def _pack(self, digits: Digits) -> list[bytes]:
-        return _pdus(encode_packed(self._wire, self._rows, digits, np.arange(self._epochs)[None]))
+    def _digits(self, holds: Holds, radices: tuple[int, ...], values: Ints) -> Digits:
+        coded = np.full(self._epochs, CODED)
+        return Digits(codebook_id=0, holds=holds, radices=radices, values=values, reason=coded)
+
+    def _encode(self, layout: Layout, digits: Digits) -> Encoded:
+        return layout.encode(self._wire, self._rows, digits, np.arange(self._epochs)[None])
 
 
 def _pdus(encoded: Encoded) -> list[bytes]:

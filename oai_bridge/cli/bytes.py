@@ -43,8 +43,8 @@ def bytes_command(
     as_json: JsonFlag = False,
 ) -> None:
     """Count each layout's bytes by layer, field and cause."""
-    from oai_bridge.accounting import text
     from oai_bridge.accounting.account import count_bytes
+    from oai_bridge.outputs import bytes_text as text
 
     account = count_bytes(
         site,

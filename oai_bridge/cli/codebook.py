@@ -111,8 +111,8 @@ def build(
 ) -> None:
     """Build a site's codebook, certify it and save it."""
     from oai_bridge.codebooks import build_codebook, describe_codebook
+    from oai_bridge.inputs.recording import read_recording
     from oai_bridge.sites import load_site
-    from oai_bridge.support.recording import read_recording
     from oai_codec.codebook import save_codebook
 
     if truth and not train:

@@ -19,7 +19,7 @@ FormatOption = Annotated[
     typer.Option(
         "--format",
         metavar="NAME",
-        help="raw, textlog, t-csv, log, mqtt, pcap, fapi, nrppa, table or hdf5. "
+        help="raw, textlog, t-csv, log, mqtt, pcap, fapi, nrppa, table, parquet, xlsx or hdf5. "
         "Found from the content by default.",
     ),
 ]
@@ -33,6 +33,27 @@ NumerologyOption = Annotated[
 
 def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text)
+
+
+DecimalOption = Annotated[
+    str | None, _option("--decimal", ".|,", "A table's decimal mark, where it is in doubt.")
+]
+SheetOption = Annotated[
+    str | None, _option("--sheet", "NAME", "Of a workbook. Default: the first that is not empty.")
+]
+
+
+def column_roles(mappings: list[str] | None) -> dict[str, str]:
+    from oai_tracer import InputError
+
+    columns: dict[str, str] = {}
+    for mapping in mappings or []:
+        role, _, names = mapping.partition("=")
+        if not names:
+            raise InputError(f"--column {mapping}: write ROLE=COLUMNS, such as toa=range_m")
+        role = role.strip().lower()
+        columns[role] = f"{columns[role]},{names}" if role in columns else names
+    return columns
 
 
 def _read_options(
@@ -62,19 +83,11 @@ def _read_options(
         str | None,
         _option("--unit", "UNIT", "Of a table's values: s, us, ns, samples, tc, m, k0..k5, ..."),
     ] = None,
-    decimal: Annotated[
-        str | None, _option("--decimal", ".|,", "A table's decimal mark, where it is in doubt.")
-    ] = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
 ) -> ReadOptions:
     from oai_tracer import InputError, ReadOptions
 
-    columns: dict[str, str] = {}
-    for mapping in column or []:
-        role, _, names = mapping.partition("=")
-        if not names:
-            raise InputError(f"--column {mapping}: write ROLE=COLUMNS, such as toa=range_m")
-        role = role.strip().lower()
-        columns[role] = f"{columns[role]},{names}" if role in columns else names
     try:
         ue = None if rnti is None else int(rnti, 0)
     except ValueError:
@@ -86,9 +99,10 @@ def _read_options(
         numerology=numerology,
         oai_version=oai_version and oai_version.lower(),
         rnti=ue,
-        columns=columns,
+        columns=column_roles(column),
         unit=unit and unit.lower(),
         decimal=decimal,
+        sheet=sheet,
     )
 
 

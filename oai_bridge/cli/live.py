@@ -10,7 +10,7 @@ import typer
 from typer import Option
 
 from oai_bridge.cli.console import SiteOption, print_note, print_text
-from oai_bridge.cli.options import IE_ID, BatchOption, GrammarOption, IeIdOption
+from oai_bridge.cli.options import IE_ID, LAYOUT_HELP, BatchOption, GrammarOption, IeIdOption
 
 app = typer.Typer()
 
@@ -27,7 +27,9 @@ def agent(
     gnb: Annotated[int | None, Option(metavar="ID", help="Which of the site's gNBs.")] = None,
     t_socket: Annotated[str, Option(metavar="HOST:PORT", help="The gNB's.")] = "127.0.0.1:2021",
     lmf: Annotated[str, Option(metavar="ENDPOINT", help="Where `lmf` listens.")] = _ENDPOINT,
-    layout: Annotated[Literal["packed", "per_trp", "standard"], Option()] = "packed",
+    layout: Annotated[
+        str | None, Option(metavar="NAME", help=f"What it sends. {LAYOUT_HELP}")
+    ] = None,
     batch: BatchOption = 1,
     toa: Annotated[
         Literal["oai", "refined"], Option(help="OAI's own value, or our estimator's.")
@@ -44,9 +46,9 @@ def agent(
     insecure: _Insecure = False,
 ) -> None:
     """Read a gNB's live T socket and report to `lmf`."""
+    from oai_bridge.link.messages import site_wire
+    from oai_bridge.live.security import Security
     from oai_bridge.live.service import serve_agent, stop_signal
-    from oai_bridge.live.sockets import Security
-    from oai_bridge.sides.link import site_wire
     from oai_bridge.sites import load_site
     from oai_scenarios.relay.options import parse_address
     from oai_tracer import ReadOptions
@@ -57,12 +59,12 @@ def agent(
             place,
             gnb,
             site_wire(place, grammar, ie_id),
-            parse_address(t_socket),
-            ReadOptions(toa=toa, sample_rate_hz=sample_rate),
-            lmf,
-            Security(secret_key, lmf_key, insecure),
-            stop,
-            print_note,
+            t_address=parse_address(t_socket),
+            options=ReadOptions(toa=toa, sample_rate_hz=sample_rate),
+            endpoint=lmf,
+            security=Security(secret_key, lmf_key, insecure),
+            stop=stop,
+            note=print_note,
             layout=layout,
             batch=batch,
             check_support=check_support,
@@ -90,9 +92,9 @@ def lmf(
     insecure: _Insecure = False,
 ) -> None:
     """Join the agents' reports; print a JSON line per epoch."""
+    from oai_bridge.link.messages import site_wire
+    from oai_bridge.live.security import Security
     from oai_bridge.live.service import serve_lmf, stop_signal
-    from oai_bridge.live.sockets import Security
-    from oai_bridge.sides.link import site_wire
     from oai_bridge.sites import load_site
 
     place = load_site(site)
@@ -101,12 +103,12 @@ def lmf(
             place,
             codebook,
             site_wire(place, grammar, ie_id),
-            listen,
-            Security(secret_key, agent_keys, insecure),
-            deadline,
-            stop,
-            lambda record: print(json.dumps(record), flush=True),
-            print_note,
+            endpoint=listen,
+            security=Security(secret_key, agent_keys, insecure),
+            deadline_s=deadline,
+            stop=stop,
+            emit=lambda record: print(json.dumps(record), flush=True),
+            note=print_note,
         )
     print_note(json.dumps(summary))
 
@@ -114,7 +116,7 @@ def lmf(
 @app.command("keygen")
 def keygen(name: Annotated[Path, typer.Argument(help="Such as keys/gnb1.")]) -> None:
     """Make a CURVE key pair for `agent` or `lmf`."""
-    from oai_bridge.live.sockets import create_keys
+    from oai_bridge.live.security import create_keys
 
     public, secret = create_keys(name)
     print_text(f"public key: {public}\nsecret key: {secret}")

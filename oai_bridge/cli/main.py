@@ -19,6 +19,7 @@ from oai_bridge.cli import (
     relay,
     replay,
     scenario,
+    site,
     study,
     ta_check,
 )
@@ -34,7 +35,7 @@ app = typer.Typer(
 
 
 for _module in (
-    *(replay, extract, inspect, codebook, byte_counts, nrppa, ta_check, study),
+    *(replay, extract, inspect, site, codebook, byte_counts, nrppa, ta_check, study),
     *(scenario, relay, live, export),
 ):
     app.add_typer(_module.app)

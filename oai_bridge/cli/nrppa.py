@@ -23,7 +23,7 @@ def decode(
     as_json: JsonFlag = False,
 ) -> None:
     """Print NRPPa PDUs of either grammar, a line each."""
-    from oai_bridge.describe import describe_line, describe_pdu, pdus_of
+    from oai_bridge.inputs.pdu_listing import describe_line, describe_pdu, pdus_of
     from oai_codec import CodecError
 
     name, pdus = pdus_of(source)

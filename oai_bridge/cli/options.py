@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 IE_ID = 65000  # oai_codec.nrppa.DEFAULT_IE_ID, which is too slow to import for --help
+LAYOUT_HELP = "Default: packed. Others, such as standard and packed_native, need no codebook."
 
 CodebookOption = Annotated[
     Path | None,
@@ -27,4 +28,3 @@ GrammarOption = Annotated[
 IeIdOption = Annotated[
     int, typer.Option("--ie-id", metavar="ID", min=1024, max=65535, help="The extension's IE id.")
 ]
-Layout = Literal["standard", "per_trp", "packed_native", "packed"]

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from oai_bridge import DATA_DIR
 from oai_bridge.cli.console import JsonFlag, SiteOption, print_json, print_text, progress_bar
 from oai_bridge.cli.input_options import with_read_options
 from oai_bridge.cli.options import (
     IE_ID,
+    LAYOUT_HELP,
     BatchOption,
     CodebookOption,
     GrammarOption,
     IeIdOption,
-    Layout,
     OutOption,
 )
 from oai_bridge.cli.summary import print_summary
-from oai_bridge.shipped import DATA_DIR
 
 if TYPE_CHECKING:
     from oai_tracer import ReadOptions
@@ -30,7 +30,7 @@ app = typer.Typer()
 @app.command("demo")
 def demo(batch: BatchOption = 1, out: OutOption = None, as_json: JsonFlag = False) -> None:
     """Replay the shipped recording of a real OAI gNB."""
-    from oai_bridge.runs.replay import replay
+    from oai_bridge.replays.run import replay
 
     truth = DATA_DIR / "walk_a_truth.csv"
     summary = replay(DATA_DIR / "walk_a.raw", "square-100", batch=batch, truth=truth, out_dir=out)
@@ -47,13 +47,22 @@ def replay_command(
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="- is standard input.")],
     site: SiteOption,
     read_options: ReadOptions,
+    layout: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"What the LMF side decides from. {LAYOUT_HELP}"),
+    ] = None,
     codebook: CodebookOption = None,
     batch: BatchOption = 1,
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of the true positions.")
     ] = None,
+    join: Annotated[
+        bool, typer.Option("--join", help="The inputs are different gNBs' recordings of one run.")
+    ] = False,
     out: OutOption = None,
-    capture_layout: Annotated[Layout, typer.Option(help="What reports.pcap holds.")] = "packed",
+    capture_layout: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What reports.pcap holds. Default: --layout.")
+    ] = None,
     check_support: Annotated[
         bool, typer.Option("--check-support", help="The one gNB checks whole tuples before coding.")
     ] = False,
@@ -62,15 +71,17 @@ def replay_command(
     as_json: JsonFlag = False,
 ) -> None:
     """Replay recordings end to end; count statuses and bytes."""
-    from oai_bridge.runs.replay import replay
+    from oai_bridge.replays.run import replay
 
     with progress_bar("bytes replayed") as progress:
         summary = replay(
             inputs,
             site,
+            layout=layout,
             codebook=codebook,
             batch=batch,
             truth=truth,
+            join=join,
             out_dir=out,
             capture_layout=capture_layout,
             grammar=grammar,

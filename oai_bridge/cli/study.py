@@ -180,7 +180,7 @@ def transfer(
 
 
 def _check_outputs(figure: Path | None, out: Path | None) -> None:
-    from oai_bridge.figures import figure_format
+    from oai_bridge.outputs.figures import figure_format
 
     if out:
         out.mkdir(parents=True, exist_ok=True)
@@ -190,7 +190,7 @@ def _check_outputs(figure: Path | None, out: Path | None) -> None:
 
 
 def _deliver(study: Study, figure: Path | None, out: Path | None, as_json: bool) -> None:
-    from oai_bridge.figures import save_figure
+    from oai_bridge.outputs.figures import save_figure
 
     if as_json:
         print_json(study.to_dict())

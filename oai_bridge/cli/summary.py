@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING
 from oai_bridge.cli.console import print_table, print_text
 
 if TYPE_CHECKING:
-    from oai_bridge.runs.summary import Summary
+    from oai_bridge.results.summary import Summary
 
 
 def print_summary(summary: Summary) -> None:
-    from oai_bridge.runs.text import bytes_table, savings_table, status_table
+    from oai_bridge.outputs.run_text import bytes_table, savings_table, status_table
 
+    code = "no codebook"
+    if summary.rate_bits is not None:
+        code = f"codebook {summary.codebook_id}, {summary.rate_bits:.2f} bits per TRP"
     print_text(
-        f"{summary.epochs:,} epochs at site {summary.site}; codebook {summary.codebook_id}, "
-        f"{summary.rate_bits:.2f} bits per TRP; batches of {summary.batch}\n"
+        f"{summary.epochs:,} epochs at site {summary.site}; layout {summary.layout}; {code}; "
+        f"batches of {summary.batch}\n"
     )
     print_table(*status_table(summary))
     if summary.causes:

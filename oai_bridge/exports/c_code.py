@@ -10,11 +10,11 @@ import numpy as np
 
 from oai_bridge.errors import BridgeError
 from oai_bridge.exports.source import find_codebook, generate
-from oai_bridge.outputs.folder import open_folder
-from oai_bridge.runs.choice import Source
-from oai_bridge.sides.link import bins_id, gnb_columns
+from oai_bridge.folder import open_folder
+from oai_bridge.link.messages import bins_id
+from oai_bridge.sites import Source
 from oai_codec.codebook import Codebook
-from oai_codec.nrppa.coder import coder_for
+from oai_codec.nrppa.fast.coder import coder_for
 from oai_codec.nrppa.model import DEFAULT_IE_ID
 from oai_codec.per import asn1_dir
 
@@ -33,7 +33,7 @@ def export_c(
         )
     coder_for(ie_id)  # refuses an id that cannot be
     site, book = find_codebook(codebook)
-    parts = [(f"gnb{gnb}", "gnb", columns) for gnb, columns in gnb_columns(site).items()]
+    parts = [(f"gnb{gnb}", "gnb", columns) for gnb, columns in site.gnbs.items()]
     parts.append(("lmf", "lmf", list(range(len(site.trps)))))
     common = {"site": site, "book": book, "ie_id": ie_id, "bins_id": bins_id(site)}
     fixed = sorted(Path(__file__).with_name("c").glob("*.[ch]"))

@@ -10,10 +10,9 @@ from typing import Any
 
 import jinja2
 
-from oai_bridge.codebooks import codebook_site
+from oai_bridge.codebooks import codebook_site, resolve_codebook
 from oai_bridge.errors import BridgeError
-from oai_bridge.runs.choice import Source, resolve_codebook
-from oai_bridge.sites import Site, builtin_sites
+from oai_bridge.sites import Site, Source, builtin_sites
 from oai_codec.codebook import Codebook, load_codebook
 
 # No "?", which starts a trigraph, and nothing that could be read as the start of a comment

@@ -1,4 +1,4 @@
-"""One gNB's side, live: epochs from its T socket, NGAP-wrapped NRPPa to the LMF."""
+"""One gNB's side, live: epochs from a source, and NRPPa to the LMF side over a link."""
 
 from __future__ import annotations
 
@@ -7,26 +7,24 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
 
 import numpy as np
-import zmq
 
 from oai_bridge.errors import BridgeError
+from oai_bridge.gnb.side import GnbSide
+from oai_bridge.inputs.antennas import antennas_of
+from oai_bridge.link.clock import RadioClock, nearest
+from oai_bridge.link.epochs import Measured
+from oai_bridge.link.messages import Messages
+from oai_bridge.link.tables import GnbCode
 from oai_bridge.live import protocol
-from oai_bridge.live.sockets import Socket
-from oai_bridge.live.t_source import TSource
-from oai_bridge.sides.clock import LiveClock, nearest
-from oai_bridge.sides.coding import GnbCode
-from oai_bridge.sides.columns import Floats
-from oai_bridge.sides.gnb import GnbSide
-from oai_bridge.sides.link import Messages
-from oai_bridge.sides.measured import Measured, measure
+from oai_bridge.live.transport import AgentLink, EpochSource, Note
 from oai_bridge.sites import Site
-from oai_codec import CodecError
+from oai_codec.arrays import Floats
 from oai_codec.codebook import Codebook
-from oai_codec.ngap import unwrap_ngap, wrap_ngap
-from oai_codec.nrppa.wire import Wire
+from oai_codec.layouts import DEFAULT_LAYOUT
+from oai_codec.layouts.record import Layout
+from oai_codec.layouts.wire import Wire
 from oai_tracer import EpochBlock, InputError
 
 _POLL_S = 0.02
@@ -43,29 +41,28 @@ class Agent:
         site: Site,
         gnb: int,
         wire: Wire,
-        source: TSource,
-        socket: Socket,
-        note: Callable[[str], None],
         *,
-        layout: str = "packed",
+        source: EpochSource,
+        link: AgentLink,
+        note: Note,
+        layout: Layout = DEFAULT_LAYOUT,
         batch: int = 1,
         support: Codebook | None = None,
     ) -> None:
         self.gnb = gnb
         self.counts: Counter[str] = Counter()
-        self._site, self._wire, self._source, self._socket = site, wire, source, socket
+        self._site, self._wire, self._source, self._link = site, wire, source, link
         self._note, self._support = note, support
         self._side = GnbSide(site, gnb, wire, layout=layout, batch=batch)
         self._codes = self._side.codes
         self._terms = protocol.Terms.of(site, gnb, wire)
-        self._clock = LiveClock(wire.cycle_slots)
+        self._clock = RadioClock(site, f"gNB {gnb}")
         self._held: dict[int, tuple[str, GnbCode]] = {}
         self._activated: int | None = None
-        self._wait_s = protocol.MAX_WAIT_S if batch > 1 and layout == "packed" else 0.0
+        self._wait_s = protocol.MAX_WAIT_S if batch > 1 and layout.batches else 0.0
         self._flush_at = math.inf
         self._said_at = -math.inf
         self._linked: bool | None = None
-        wrap_ngap(b"")  # compiles the ASN.1 now, not under the first epoch's deadline
 
     @property
     def ready(self) -> bool:
@@ -83,43 +80,35 @@ class Agent:
         self._report(Measured.none(len(self._side.columns)), flush=True)
 
     def _step(self) -> None:
-        zmq.select([self._socket, *self._source.filenos()], [], [], _POLL_S)
-        while self._socket.poll(0):
-            header, *frames = self._socket.recv_multipart()
-            try:
-                message = protocol.parse_header(protocol.FROM_LMF, header)
-            except BridgeError as error:
-                raise BridgeError(f"the LMF sent {error}; run one release at both ends") from None
-            self._obey(message, frames)
+        for message, pdus in self._link.receive(_POLL_S, self._source.filenos()):
+            self._obey(message, pdus)
         for block in self._source.poll():
             for start in range(0, len(block), _EPOCHS_PER_SEND):
                 part = block[start : start + _EPOCHS_PER_SEND]
                 toa_ns = self._own_toa_ns(part)
                 self.counts["epochs"] += len(part)
-                epochs = measure(self._site, part, toa_ns, lambda _, s, __: self._clock.follow(s))
-                self._take(epochs, toa_ns)
+                self._take(self._clock.measure(part, toa_ns), toa_ns)
         if time.monotonic() > self._flush_at:
             self.flush()
         if time.monotonic() - self._said_at > _HEARTBEAT_S:
             self._send(Messages())
 
     def _own_toa_ns(self, block: EpochBlock) -> Floats:
-        """A stream of just this gNB's antennas numbers them from 0, whatever the site says."""
-        antennas = np.array([self._site.trps[column].antenna for column in self._side.columns])
         width = block.toa_ns.shape[1]
+        antennas = list(antennas_of(self._site, self.gnb, width).values())
         if width < len(antennas):
             raise BridgeError(
                 f"the gNB measures on {width} antennas, but gNB {self.gnb} of site "
                 f"{self._site.name} has {len(antennas)} TRPs; check --site, --gnb and nb_rx"
             )
-        return block.toa_ns[:, antennas if width > antennas.max() else antennas.argsort().argsort()]
+        return block.toa_ns[:, antennas]
 
     def _take(self, epochs: Measured, toa_ns: Floats) -> None:
         self._report(epochs)
 
     def _report(self, epochs: Measured, flush: bool = False) -> Messages:
         before = len(self._side.waiting)
-        reports = self._side.report(epochs, flush)
+        reports = self._side.report(epochs, time.time(), flush)
         if not len(self._side.waiting):
             self._flush_at = math.inf
         elif not before or (reports and len(self._side.waiting) <= len(epochs)):
@@ -137,14 +126,11 @@ class Agent:
         self._codes.switch(code, from_slots)
         self._activated = code.id if code else None
 
-    def _obey(self, message: protocol.FromLmf, frames: list[bytes]) -> None:
+    def _obey(self, message: protocol.FromLmf, pdus: list[bytes]) -> None:
         if isinstance(message, protocol.Refusal):
             raise BridgeError(f"the LMF refuses this agent: {message.cause}")
         if isinstance(message, protocol.Requests):
-            try:
-                self._answer(Messages([unwrap_ngap(frame) or b"" for frame in frames]))
-            except CodecError as error:
-                self._note(f"a request from the LMF is damaged: {error}")
+            self._answer(Messages(pdus))
             return
         if isinstance(message, protocol.Offer):
             self._hold(message)
@@ -190,18 +176,10 @@ class Agent:
             source_s=sources,
         )
         self._said_at = time.monotonic()
-        try:
-            self._socket.send_multipart(
-                [state.to_bytes(), *map(wrap_ngap, messages.pdus)], zmq.NOBLOCK
-            )
-        except zmq.Again:
-            self.counts["dropped_reports"] += len(messages)
-            self._set_linked(False)
-        else:
+        if linked := self._link.send(state, messages.pdus):
             self.counts.update(reports=len(messages), nrppa_bytes=messages.size_bytes)
-            self._set_linked(True)
-
-    def _set_linked(self, linked: bool) -> None:
+        else:
+            self.counts["dropped_reports"] += len(messages)
         if linked != self._linked:
             self._linked = linked
             self._note(

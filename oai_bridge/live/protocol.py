@@ -11,10 +11,9 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from oai_bridge.errors import BridgeError
-from oai_bridge.sides.link import gnb_columns
-from oai_bridge.sides.offer import Share
+from oai_bridge.link.tables import Share
 from oai_bridge.sites import Site
-from oai_codec.nrppa.wire import Wire
+from oai_codec.layouts.wire import Wire
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:4046"
 # Reports of one epoch may differ by half a cycle (5.12 s) in source time; more is out of step.
@@ -41,9 +40,8 @@ class Terms(BaseModel):
 
     @classmethod
     def of(cls, site: Site, gnb: int, wire: Wire) -> Self:
-        trp_ids = [site.trp_ids[column] for column in gnb_columns(site).get(gnb, ())]
         return cls(
-            trp_ids=trp_ids,
+            trp_ids=list(site.gnb_trp_ids(gnb)),
             k=site.k,
             rounding=site.rounding,
             numerology=site.numerology,

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
+from oai_bridge.link.clock import nearest
+from oai_bridge.link.tables import Share
 from oai_bridge.live.protocol import Activate, AgentState, FromLmf, Offer
-from oai_bridge.sides.catalog import Catalog
-from oai_bridge.sides.clock import LiveClock, nearest
-from oai_bridge.sides.offer import Share
+from oai_bridge.live.transport import Note
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.lmf.clock import ArrivalClock
 from oai_bridge.sites import Site
 from oai_codec.codebook import Codebook
+from oai_codec.layouts.wire import Wire
 
 LEAD_FRAMES = 50
 
@@ -20,16 +21,15 @@ class Provisioner:
     """Answers each agent's state with what that agent still lacks, so no message must arrive."""
 
     def __init__(
-        self, catalog: Catalog, first: Codebook, clock: LiveClock, note: Callable[[str], None]
+        self, catalog: Catalog, first: Codebook, clock: ArrivalClock, wire: Wire, note: Note
     ) -> None:
         self._catalog, self._clock, self._note = catalog, clock, note
-        self._slots_per_frame = clock.cycle_slots // 1024
+        self._slots_per_frame, self._cycle_slots = wire.slots_per_frame, wire.cycle_slots
         self._current = first
         self._next: Codebook | None = None
         self._wanted_frame: int | None = None
         self._switch_slots: int | None = None
         self._holds: dict[int, dict[int, str]] = {}
-        catalog.activate(first.id)
 
     @property
     def switch_is_set(self) -> bool:
@@ -64,7 +64,9 @@ class Provisioner:
 
     def _advance(self) -> None:
         book, now = self._next, self._clock.now_slots
-        if book is None or not all(self._acknowledged(gnb, book) for gnb in self._catalog.gnbs):
+        if book is None or not all(
+            self._acknowledged(gnb, book) for gnb in self._catalog.site.gnbs
+        ):
             return
         if self._switch_slots is None:
             if now is not None:
@@ -82,7 +84,7 @@ class Provisioner:
     def _choose_slot(self, now: int) -> int:
         if self._wanted_frame is not None:
             stamp = np.array(self._wanted_frame * self._slots_per_frame)
-            if (wanted := int(nearest(stamp, now, self._clock.cycle_slots))) > now:
+            if (wanted := int(nearest(stamp, now, self._cycle_slots))) > now:
                 return wanted
         return (now // self._slots_per_frame + LEAD_FRAMES) * self._slots_per_frame
 

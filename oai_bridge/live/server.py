@@ -5,8 +5,7 @@ from __future__ import annotations
 import queue
 import threading
 import time
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -14,21 +13,17 @@ import numpy as np
 from oai_bridge.errors import BridgeError
 from oai_bridge.live import protocol
 from oai_bridge.live.provisioning import Provisioner
-from oai_bridge.live.sockets import Socket
-from oai_bridge.runs.histogram import Histogram
-from oai_bridge.sides.catalog import Catalog
-from oai_bridge.sides.columns import Floats
-from oai_bridge.sides.decisions import Decisions, Status
-from oai_bridge.sides.link import Messages
-from oai_bridge.sides.lmf import LmfSide
+from oai_bridge.live.transport import FromAgent, LmfLink, Note
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.lmf.decisions import Decisions, Status
+from oai_bridge.lmf.side import LmfSide
+from oai_bridge.results.tally import Tally
 from oai_bridge.sites import Site
-from oai_codec import CodecError
+from oai_codec.arrays import Floats
 from oai_codec.codebook import Codebook
-from oai_codec.ngap import unwrap_ngap, wrap_ngap
-from oai_codec.nrppa.wire import Wire
+from oai_codec.layouts.wire import Wire
 
-_POLL_MS = 20
-_MESSAGES_PER_STEP = 256
+_POLL_S = 0.02
 _MAX_PENDING = 1 << 16
 _REPEAT_S = 0.5
 
@@ -41,29 +36,28 @@ class LmfServer:
         site: Site,
         codebook: Codebook,
         wire: Wire,
-        socket: Socket,
+        *,
+        link: LmfLink,
         deliver: Callable[[Decisions, Floats], None],
-        note: Callable[[str], None],
+        note: Note,
         deadline_s: float = 1.0,
     ) -> None:
-        self.catalog = Catalog(site)
-        self.catalog.add(site, codebook)
-        self._wire, self._socket, self._deliver, self._note = wire, socket, deliver, note
+        self.catalog = Catalog.of(site, codebook)
+        self._link, self._deliver, self._note = link, deliver, note
         self._deadline_s = deadline_s
-        self._side = LmfSide(self.catalog, wire, deadline_s, _MAX_PENDING)
-        self._provisioner = Provisioner(self.catalog, codebook, self._side.clock, note)
-        self._terms = {gnb: protocol.Terms.of(site, gnb, wire) for gnb in self.catalog.gnbs}
+        self._side = LmfSide(self.catalog, wire, deadline_s=deadline_s, max_pending=_MAX_PENDING)
+        self._provisioner = Provisioner(self.catalog, codebook, self._side.clock, wire, note)
+        self._terms = {gnb: protocol.Terms.of(site, gnb, wire) for gnb in self.catalog.site.gnbs}
         self._changes: queue.SimpleQueue[tuple[Site, Codebook, int | None]] = queue.SimpleQueue()
-        self._peers: dict[int, bytes] = {}
+        self._peers: dict[int, Hashable] = {}
         self._states: dict[int, protocol.AgentState] = {}
         self._told: dict[int, tuple[object, float]] = {}
-        self._statuses: Counter[str] = Counter()
-        self._latency_ms = Histogram()
+        self._tally = Tally()
         warm_up(site, codebook)
 
     @property
     def pending(self) -> int:
-        return self._side.pending
+        return len(self._side.pending)
 
     def change_codebook(self, site: Site, codebook: Codebook, frame: int | None = None) -> None:
         """Start a coordinated change; any thread may call this."""
@@ -82,29 +76,27 @@ class LmfServer:
                 self._provisioner.change_to(*self._changes.get())
             except BridgeError as error:
                 self._note(f"the codebook stays as it is: {error}")
-        self._socket.poll(_POLL_MS)
-        for _ in range(_MESSAGES_PER_STEP):
-            if not self._socket.poll(0):
-                break
-            peer, header, *frames = self._socket.recv_multipart()
+        for message in self._link.receive(_POLL_S):
             try:
-                self._receive(peer, protocol.parse_header(protocol.FROM_AGENT, header), frames)
+                self._receive(message, time.monotonic())
             except BridgeError as error:
                 self._side.refuse(str(error))
-                self._socket.send_multipart([peer, protocol.Refusal(cause=str(error)).to_bytes()])
+                self._link.send(message.peer, protocol.Refusal(cause=str(error)))
         self._decide()
 
     def summary(self) -> dict[str, Any]:
         return {
-            "epochs": self._statuses.total(),
-            **{status.name: self._statuses[status.name] for status in Status},
+            **self._tally.statuses(),
             "late_results": self._side.late,
             "refused": dict(self._side.refused),
-            "latency_ms": self._latency_ms.percentiles(),
+            "latency_ms": self._tally.latency(),
         }
 
-    def _receive(self, peer: bytes, state: protocol.AgentState, frames: list[bytes]) -> None:
-        self._check(state, len(frames))
+    def _receive(self, message: FromAgent, now_s: float) -> None:
+        peer, state, pdus = message
+        if isinstance(state, str):
+            raise BridgeError(state)
+        self._check(state, len(pdus))
         if self._peers.get(state.gnb) != peer:
             self._peers[state.gnb] = peer
             self._told.pop(state.gnb, None)
@@ -113,20 +105,17 @@ class LmfServer:
         self._side.deadline_s = self._deadline_s + max(s.wait_s for s in self._states.values())
         # An agent whose gNB has stopped repeats its last time, which must not hold ours back.
         if state.stamp_slots is not None and before and state.stamp_slots != before.stamp_slots:
-            self._side.clock.follow(np.array([state.stamp_slots]))
-        if frames and self._provisioner.conflicts(state):
-            self._side.refuse("its gNB has other tables under our codebook id", len(frames))
-        elif frames:
-            sources = np.array(state.source_s, np.float64)
-            self._side.receive(
-                Messages(list(map(_unwrap, frames)), None, sources), time.monotonic()
-            )
+            self._side.clock.follow(np.array([state.stamp_slots]), now_s)
+        if pdus and self._provisioner.conflicts(state):
+            self._side.refuse("its gNB has other tables under our codebook id", len(pdus))
+        elif pdus:
+            self._side.receive(pdus, now_s, np.array(state.source_s, np.float64))
         replies = self._provisioner.replies(state)
         told, when = self._told.get(state.gnb, (None, 0.0))
-        if replies and (replies != told or time.monotonic() - when > _REPEAT_S):
-            self._told[state.gnb] = replies, time.monotonic()
+        if replies and (replies != told or now_s - when > _REPEAT_S):
+            self._told[state.gnb] = replies, now_s
             for reply in replies:
-                self._socket.send_multipart([peer, reply.to_bytes()])
+                self._link.send(peer, reply)
 
     def _check(self, state: protocol.AgentState, frames: int) -> None:
         if state.gnb not in self._terms:
@@ -143,31 +132,29 @@ class LmfServer:
             raise BridgeError("source_s needs one entry for each NGAP frame")
 
     def _decide(self, give_up: bool = False) -> None:
-        decisions, requests = self._side.decide(time.monotonic(), give_up=give_up)
+        decisions, requests = self._side.decide(time.monotonic(), time.time(), give_up=give_up)
         for gnb, asked in requests.items():
             if gnb in self._peers:
-                frames = [wrap_ngap(pdu, uplink=False) for pdu in asked.pdus]
-                self._socket.send_multipart(
-                    [self._peers[gnb], protocol.Requests().to_bytes(), *frames]
-                )
+                self._link.send(self._peers[gnb], protocol.Requests(), asked.pdus)
         if len(decisions):
             latency_ms = 1e3 * (time.time() - decisions.source_s)
-            self._latency_ms.add(latency_ms[decisions.status != Status.faulty])
-            self._statuses.update(Status(status).name for status in decisions.status.tolist())
+            self._tally.add(decisions)
+            self._count_latency(latency_ms[decisions.status != Status.faulty])
             self._deliver(decisions, latency_ms)
+
+    def _count_latency(self, latency_ms: Floats) -> None:
+        before = self._tally.latency_ms.smallest
+        self._tally.latency_ms.add(latency_ms)
+        if (least := self._tally.latency_ms.smallest) < 0 <= before:
+            self._note(
+                f"an epoch was decided {-least:.1f} ms before its gNB's clock says that it was "
+                "measured, so the latencies are wrong; synchronize the hosts' clocks"
+            )
 
 
 def warm_up(site: Site, codebook: Codebook) -> None:
-    """Build the lazy indexes and compile now, not under the first epoch's deadline."""
+    """Build the lazy indexes and the digest now, not under the first epoch's deadline."""
     zeros = np.zeros((1, len(site.trps)), np.int64)
     codebook.decode(zeros)
     site.decide(zeros)
-    wrap_ngap(codebook.sha256.encode())
-
-
-def _unwrap(frame: bytes) -> bytes:
-    """A damaged frame becomes an empty PDU, which the LMF side counts as refused."""
-    try:
-        return unwrap_ngap(frame) or b""
-    except CodecError:
-        return b""
+    assert codebook.sha256

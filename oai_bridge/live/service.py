@@ -11,26 +11,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import zmq
-
-from oai_bridge.codebooks import open_codebook
+from oai_bridge.codebooks import open_codebook, resolve_codebook
 from oai_bridge.errors import BridgeError
+from oai_bridge.link.messages import site_wire
+from oai_bridge.link.tables import GnbCode
 from oai_bridge.live.agent import Agent
+from oai_bridge.live.security import Security
 from oai_bridge.live.server import LmfServer
-from oai_bridge.live.sockets import Security, agent_socket, lmf_socket
 from oai_bridge.live.t_source import TSource
-from oai_bridge.runs.choice import resolve_codebook
-from oai_bridge.sides.catalog import Catalog
-from oai_bridge.sides.coding import GnbCode
-from oai_bridge.sides.columns import Floats
-from oai_bridge.sides.decisions import NO_CAUSE, Cause, Decisions, Status
-from oai_bridge.sides.link import gnb_columns
+from oai_bridge.live.transport import Note
+from oai_bridge.live.zmq_transport import open_agent_link, open_lmf_link
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.lmf.decisions import NO_CAUSE, Cause, Decisions, Status
 from oai_bridge.sites import Site
 from oai_codec import CodecError
-from oai_codec.nrppa.wire import Wire
+from oai_codec.arrays import Floats
+from oai_codec.layouts import find_layout
+from oai_codec.layouts.wire import Wire
 from oai_tracer import InputError, ReadOptions
-
-Note = Callable[[str], None]
 
 _WATCH_S = 0.25
 
@@ -51,18 +49,18 @@ def serve_agent(
     site: Site,
     gnb: int | None,
     wire: Wire,
+    *,
     t_address: tuple[str, int],
     options: ReadOptions,
     endpoint: str,
     security: Security,
     stop: threading.Event,
     note: Note,
-    *,
-    layout: str,
+    layout: str | None,
     batch: int,
     check_support: Path | None,
 ) -> dict[str, int]:
-    gnbs = sorted(gnb_columns(site))
+    gnbs = sorted(site.gnbs)
     gnb = gnbs[0] if gnb is None and len(gnbs) == 1 else gnb
     if gnb is None or gnb not in gnbs:
         raise BridgeError(f"site {site.name} has gNBs {gnbs}; say which this is with --gnb")
@@ -71,10 +69,17 @@ def serve_agent(
         built, support = open_codebook(check_support, site)
         GnbCode.of(built, support, gnb, check_support=True)  # refuses a site with several gNBs
     options = dataclasses.replace(options, fallback_sample_rate_hz=site.sample_rate_hz)
-    with agent_socket(endpoint, security) as socket:
-        source = TSource(t_address, options, note)
+    with open_agent_link(endpoint, security) as link:
         agent = Agent(
-            site, gnb, wire, source, socket, note, layout=layout, batch=batch, support=support
+            site,
+            gnb,
+            wire,
+            source=TSource(t_address, options, note),
+            link=link,
+            note=note,
+            layout=find_layout(layout),
+            batch=batch,
+            support=support,
         )
         agent.run(stop)
     return {
@@ -87,6 +92,7 @@ def serve_lmf(
     site: Site,
     codebook: Path | None,
     wire: Wire,
+    *,
     endpoint: str,
     security: Security,
     deadline_s: float,
@@ -102,11 +108,13 @@ def serve_lmf(
         for record in _records(server.catalog, decisions, latency_ms):
             emit(record)
 
-    with lmf_socket(endpoint, security) as socket:
+    with open_lmf_link(endpoint, security) as link:
         seen = codebook and _version(codebook)
         built, book = resolve_codebook(site, codebook)
-        server = LmfServer(built, book, wire, socket, deliver, note, deadline_s)
-        note(f"listening on {socket.getsockopt_string(zmq.LAST_ENDPOINT)} with codebook {book.id}")
+        server = LmfServer(
+            built, book, wire, link=link, deliver=deliver, note=note, deadline_s=deadline_s
+        )
+        note(f"listening on {link.endpoint} with codebook {book.id}")
         if codebook:
             watched = server, site, codebook, seen, stop, note
             threading.Thread(target=_watch, args=watched, daemon=True).start()
@@ -137,16 +145,16 @@ def _version(path: Path) -> object:
 def _records(
     catalog: Catalog, decisions: Decisions, latency_ms: Floats
 ) -> Iterator[dict[str, Any]]:
-    for row in range(len(decisions)):
+    frames, slots = site_wire(catalog.site).stamp(decisions.time_slots)
+    for row, rnti in enumerate(decisions.rnti.tolist()):
         cell, cause = int(decisions.cell[row]), int(decisions.cause[row])
         codebook_id, latency = int(decisions.codebook_id[row]), float(latency_ms[row])
         site = catalog.site_of(codebook_id)
-        frames, slot = divmod(int(decisions.time_slots[row]), 10 << site.numerology)
         x, y = site.cell_xy([cell])[0].tolist()
         yield {
-            "frame": frames % 1024,
-            "slot": slot,
-            "rnti": int(decisions.rnti[row]),
+            "frame": int(frames[row]),
+            "slot": int(slots[row]),
+            "rnti": rnti,
             "status": Status(decisions.status[row]).name,
             "cause": None if cause == NO_CAUSE else Cause(cause).name,
             "cell_x": None if x < 0 else x,

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from typing import BinaryIO
 
+from oai_bridge.live.transport import Note
 from oai_tracer import EpochBlock, ReadOptions, TClient, TDisconnectedError
 
 _RETRY_S = 0.25
@@ -17,7 +17,7 @@ class TSource:
         self,
         address: tuple[str, int],
         options: ReadOptions,
-        note: Callable[[str], None],
+        note: Note,
         tee: BinaryIO | None = None,
     ) -> None:
         self._address, self._options, self._note, self._tee = address, options, note, tee

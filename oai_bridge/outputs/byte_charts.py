@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import TYPE_CHECKING
 
-from oai_bridge.figures import new_figure
+from oai_bridge.outputs.figures import new_figure
 from oai_bridge.outputs.page import Chart
 from oai_bridge.outputs.wording import spoken
+from oai_bridge.results.saving import saving_layout
+from oai_codec.layouts import LAYOUTS, find_layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +19,8 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which stays apart under colour blindness
 BLUE, SKY, GREEN, ORANGE, VERMILION = "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#d55e00"
 PURPLE, GREY = "#cc79a7", "#8a919c"
-LAYOUT_COLORS = {"standard": GREY, "per_trp": ORANGE, "packed_native": SKY, "packed": BLUE}
+_PALETTE = GREY, ORANGE, SKY, BLUE, GREEN, PURPLE
+LAYOUT_COLORS = dict(zip((layout.name for layout in LAYOUTS), cycle(_PALETTE)))
 
 
 def new_axes(height_in: float) -> tuple[Figure, Axes]:
@@ -35,10 +39,7 @@ def add_legend(axes: Axes) -> None:
 
 def layout_chart(per_epoch: Mapping[str, float]) -> Chart:
     colors = [LAYOUT_COLORS[layout] for layout in per_epoch]
-    note = (
-        "standard and per_trp carry one epoch a message, as OAI does. packed_native is packed "
-        "without the codebook. An unmodified LMF reads only standard."
-    )
+    note = " ".join(f"{name} {find_layout(name).about}." for name in per_epoch)
     figure = _bars(per_epoch, colors, "NRPPa bytes per epoch")
     return Chart("bytes-by-layout", "Bytes by layout", figure, note)
 
@@ -46,7 +47,8 @@ def layout_chart(per_epoch: Mapping[str, float]) -> Chart:
 def cause_chart(saved_per_epoch: Mapping[str, float]) -> Chart:
     values = {spoken(cause): size for cause, size in saved_per_epoch.items()}
     colors = [VERMILION if v < 0 else BLUE if c == "codebook" else GREY for c, v in values.items()]
-    note = "The steps from standard to packed. Fallbacks count against the codebook."
+    note = f"The steps from standard to {saving_layout(saved_per_epoch)}."
+    note += " Fallbacks count against the codebook." if "codebook" in values else ""
     figure = _bars(values, colors, "NRPPa bytes saved per epoch")
     return Chart("saving-by-cause", "The saving by cause", figure, note)
 

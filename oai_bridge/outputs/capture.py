@@ -8,10 +8,10 @@ from typing import BinaryIO
 
 import numpy as np
 
+from oai_bridge.link.messages import Messages
 from oai_bridge.outputs.packets import PCAP_HEADER, pcap_records
-from oai_bridge.sides.columns import Ints
-from oai_bridge.sides.link import Messages
-from oai_codec.nrppa.wire import Wire, group_rows
+from oai_codec.arrays import Ints
+from oai_codec.layouts.wire import Wire, group_rows
 
 _FRAME_US = 10_000
 _WRITE_PACKETS = 1 << 13

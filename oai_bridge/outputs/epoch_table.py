@@ -8,11 +8,12 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from oai_bridge.link.messages import site_wire
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.lmf.decisions import NO_CAUSE, Cause, Status
 from oai_bridge.outputs.tables import csv_text
-from oai_bridge.runs.outcomes import Outcomes
-from oai_bridge.sides.catalog import Catalog
-from oai_bridge.sides.columns import Floats, Ints
-from oai_bridge.sides.decisions import NO_CAUSE, Cause, Status
+from oai_bridge.results.outcomes import Outcomes
+from oai_codec.arrays import Floats, Ints
 
 Texts = NDArray[np.object_]
 
@@ -30,8 +31,7 @@ class EpochTable:
 
     def add(self, epochs: Outcomes) -> None:
         columns = [
-            _counts(epochs.frame),
-            _counts(epochs.slot),
+            *map(_counts, site_wire(self._catalog.site).stamp(epochs.time_slots)),
             _texts(epochs.status, lambda status: Status(status).name),
             *map(_counts, epochs.cell_xy.T),
             _counts(epochs.rnti),

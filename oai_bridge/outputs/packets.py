@@ -14,9 +14,9 @@ from ipaddress import IPv4Address
 import numpy as np
 from numpy.typing import NDArray
 
-from oai_bridge.sides.columns import Ints
+from oai_codec.arrays import Ints
+from oai_codec.layouts.wire import group_rows
 from oai_codec.ngap import SCTP_PORT, SCTP_PPID, wrap_ngap
-from oai_codec.nrppa.wire import group_rows
 
 Octets = NDArray[np.uint8]
 
@@ -27,15 +27,21 @@ _FIRST_GNB_ADDRESS = int(IPv4Address("192.0.2.11"))
 
 _RECORD = np.dtype([(name, "<u4") for name in ("s", "us", "kept", "length")])
 _ETHERNET = np.dtype(
-    [("to_oui", ">u2"), ("to", ">u4"), ("from_oui", ">u2"), ("from", ">u4"), ("type", ">u2")]
+    [
+        ("target_oui", ">u2"),
+        ("target", ">u4"),
+        ("source_oui", ">u2"),
+        ("source", ">u4"),
+        ("type", ">u2"),
+    ]
 )
 _IP = np.dtype(  # RFC 791 section 3.1
     [(name, ">u2") for name in ("version", "length", "id", "flags", "protocol", "checksum")]
-    + [("from", ">u4"), ("to", ">u4")]
+    + [("source", ">u4"), ("target", ">u4")]
 )
 _SCTP = np.dtype(  # RFC 9260 sections 3.1 and 3.3.1: the common header and one DATA chunk
     [
-        *[("from", ">u2"), ("to", ">u2"), ("tag", ">u4"), ("checksum", "<u4")],
+        *[("source", ">u2"), ("target", ">u2"), ("tag", ">u4"), ("checksum", "<u4")],
         *[("type", ">u2"), ("length", ">u2"), ("tsn", ">u4")],
         *[("stream", ">u2"), ("sequence", ">u2"), ("ppid", ">u4")],
     ]
@@ -65,20 +71,29 @@ def pcap_records(
         source, target = ends[up], ends[1 - up]
         tag = 1 + 2 * gnb_place[rows] + up  # Wireshark tells associations apart by their tags
         packets = _ip(_sctp(ngap, sequence[rows], tag), source, target)
-        local = 0x0200  # a locally administered MAC address
-        frames = _put_header(_ETHERNET, packets, local, target, local, source, 0x0800)
+        frames = _ethernet(packets, source, target)
         length = frames.shape[1]
-        whole = _put_header(_RECORD, frames, *np.divmod(time_us[rows], 10**6), length, length)
+        s, us = np.divmod(time_us[rows], 10**6)
+        whole = _put_header(_RECORD, frames, s=s, us=us, kept=length, length=length)
         records[rows] = whole.view(f"V{whole.shape[1]}").ravel().tolist()
     return b"".join(records)
 
 
 def _sctp(ngap: Octets, sequence: Ints, tag: Ints) -> Octets:
     """Stream 0 carries the signalling that belongs to no UE (TS 38.412 clause 7)."""
-    whole_data, length = 0x0003, _CHUNK_HEADER_BYTES + ngap.shape[1]
-    chunk = whole_data, length, sequence + 1, 0, sequence, SCTP_PPID
-    padded = np.pad(ngap, ((0, 0), (0, -length % 4)))
-    packets = _put_header(_SCTP, padded, SCTP_PORT, SCTP_PORT, tag, 0, *chunk)
+    length = _CHUNK_HEADER_BYTES + ngap.shape[1]
+    packets = _put_header(
+        _SCTP,
+        np.pad(ngap, ((0, 0), (0, -length % 4))),
+        source=SCTP_PORT,
+        target=SCTP_PORT,
+        tag=tag,
+        type=0x0003,  # DATA, in one piece
+        length=length,
+        tsn=sequence + 1,
+        sequence=sequence,
+        ppid=SCTP_PPID,
+    )
     crc, table = np.full(len(packets), 0xFFFFFFFF, np.uint32), _crc_table()
     for column in packets.T:
         crc = table[crc.astype(np.uint8) ^ column] ^ crc >> 8
@@ -87,17 +102,29 @@ def _sctp(ngap: Octets, sequence: Ints, tag: Ints) -> Octets:
 
 
 def _ip(payload: Octets, source: Ints, target: Ints) -> Octets:
-    dont_fragment, ttl_and_sctp, length = 0x4000, 64 << 8 | 132, _IP.itemsize + payload.shape[1]
-    fields = 0x4500, length, 0, dont_fragment, ttl_and_sctp, 0, source, target
-    packets = _put_header(_IP, payload, *fields)
+    packets = _put_header(
+        _IP,
+        payload,
+        version=0x4500,
+        length=_IP.itemsize + payload.shape[1],
+        flags=0x4000,  # don't fragment
+        protocol=64 << 8 | 132,  # the time to live, and SCTP
+        source=source,
+        target=target,
+    )
     header = packets[:, : _IP.itemsize]
     header.view(_IP)["checksum"][:, 0] = -header.view(">u2").sum(axis=1, dtype=np.int64) % 0xFFFF
     return packets
 
 
-def _put_header(layout: np.dtype[np.void], payload: Octets, *values: Ints | int) -> Octets:
+def _ethernet(payload: Octets, source: Ints, target: Ints) -> Octets:
+    local = {"source_oui": 0x0200, "target_oui": 0x0200}  # locally administered MAC addresses
+    return _put_header(_ETHERNET, payload, source=source, target=target, type=0x0800, **local)
+
+
+def _put_header(layout: np.dtype[np.void], payload: Octets, **values: Ints | int) -> Octets:
     header = np.zeros(len(payload), layout)
-    for name, value in zip(layout.names or (), values, strict=True):
+    for name, value in values.items():
         header[name] = value
     return np.hstack([header.view(np.uint8).reshape(len(payload), -1), payload])
 

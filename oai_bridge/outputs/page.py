@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Literal
 
-from oai_bridge.figures import render_figure
-from oai_bridge.outputs.folder import Folder
+from oai_bridge.folder import Folder
+from oai_bridge.outputs.figures import render_figure
 from oai_bridge.outputs.tables import Table, visible
 
 if TYPE_CHECKING:

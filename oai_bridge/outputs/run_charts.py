@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oai_bridge.figures import literal
 from oai_bridge.outputs.byte_charts import (
     BLUE,
     GREEN,
@@ -17,12 +16,13 @@ from oai_bridge.outputs.byte_charts import (
     add_legend,
     new_axes,
 )
+from oai_bridge.outputs.figures import literal
 from oai_bridge.outputs.page import Chart
 from oai_bridge.outputs.samples import KINDS, SAMPLE_EPOCHS, RunSamples, Sample
 from oai_bridge.outputs.tables import visible
-from oai_bridge.runs.outcomes import Outcomes
-from oai_bridge.sides.columns import Floats
+from oai_bridge.results.outcomes import Outcomes
 from oai_bridge.sites import Site
+from oai_codec.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.lmf.decisions import Status
 from oai_bridge.outputs.byte_charts import cause_chart, layout_chart
 from oai_bridge.outputs.page import Page
 from oai_bridge.outputs.run_charts import map_chart, status_chart, timing_chart
+from oai_bridge.outputs.run_text import bytes_table, savings_table, status_table
 from oai_bridge.outputs.samples import RunSamples
 from oai_bridge.outputs.tables import Table
 from oai_bridge.outputs.wording import saving_clause, spoken
-from oai_bridge.runs.summary import Summary
-from oai_bridge.runs.text import bytes_table, savings_table, status_table
-from oai_bridge.sides.catalog import Catalog
-from oai_bridge.sides.decisions import Status
+from oai_bridge.results.summary import Summary
+from oai_codec.layouts.standard import STANDARD
 
 _SHOWN_ELSEWHERE = {
     *(status.name for status in Status),
@@ -68,10 +69,10 @@ def run_page(summary: Summary, catalog: Catalog, samples: RunSamples) -> Page:
 
 def _verdict(summary: Summary) -> str:
     wrong = f"{summary.wrong_unflagged:,}" if summary.wrong_unflagged else "none"
-    text = f"{summary.decoded:,} of {summary.epochs:,} epochs were decoded from colours"
+    text = f"{summary.decoded:,} of {summary.epochs:,} epochs were decoded from {summary.layout}"
     if summary.decoded:
         text += f", {wrong} of them to another cell than native reports give"
-    if summary.bytes["standard"]:
+    if summary.bytes[STANDARD.name]:
         text += "; " + saving_clause(summary.bytes, summary.saved_bytes)
     return text + "."
 
@@ -83,6 +84,8 @@ def _causes_note(summary: Summary) -> str:
 
 
 def _tables_note(summary: Summary) -> str:
+    if summary.codebook_id is None:
+        return "The layouts that need a codebook are left out; --codebook adds them."
     return (
         "Fallbacks and native re-reports are included. Sending the tables to the gNBs takes "
         f"{summary.table_bytes:,} bytes more, once."
@@ -107,7 +110,7 @@ def _error_table(summary: Summary) -> Table:
 
 def _facts_table(facts: Mapping[str, Any], catalog: Catalog) -> Table:
     rows = [[key, _spell(value)] for key, value in facts.items() if key not in _SHOWN_ELSEWHERE]
-    rows.append(["TRPs", f"{len(catalog.site.trps)}, on gNB {_spell(list(catalog.gnbs))}"])
+    rows.append(["TRPs", f"{len(catalog.site.trps)}, on gNB {_spell(list(catalog.site.gnbs))}"])
     for book in map(catalog.codebook, catalog.known_ids()):
         about = {"sizes": book.sizes, **book.settings, "SHA-256": book.sha256}
         rows.append([f"codebook {book.id}", _spell(about)])

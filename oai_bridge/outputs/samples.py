@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from oai_bridge.runs.outcomes import Outcomes
-from oai_bridge.sides.decisions import Status
+from oai_bridge.lmf.decisions import Status
+from oai_bridge.results.outcomes import Outcomes
 
 SAMPLE_EPOCHS = 2000
 TIME_BINS = 128

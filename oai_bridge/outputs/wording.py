@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from oai_bridge.results.saving import saving_layout
+from oai_codec.layouts.standard import STANDARD
+
 _SPELLINGS = {"re_": "re-", "nrppa": "NRPPa", "ie_": "IE ", "trp": "TRP", "_": " "}
 
 
@@ -19,12 +22,18 @@ def percent(part: float, whole: float, sign: str = "") -> str:
 
 
 def saving_clause(sizes: Mapping[str, float], saved: Mapping[str, float]) -> str:
-    """How `packed` compares with `standard`, never without the codebook's own share."""
-    standard, packed = sizes["standard"], sizes["packed"]
+    """How the saving compares with `standard`, never without a codebook's own share."""
+    name = saving_layout(saved)
+    standard, size = sizes[STANDARD.name], sizes[name]
+    clause = (
+        f"{name} needs {percent(abs(standard - size), standard)} "
+        f"{'fewer' if size <= standard else 'more'} NRPPa bytes than standard"
+    )
+    if "codebook" not in saved:
+        return clause
     own = saved["codebook"] + saved["native_re_reports"]
     return (
-        f"packed needs {percent(abs(standard - packed), standard)} "
-        f"{'fewer' if packed <= standard else 'more'} NRPPa bytes than standard, and the codebook "
-        f"itself {'saves' if own >= 0 else 'costs'} {percent(abs(own), standard)} of standard's "
-        f"bytes{', native re-reports included' if saved['native_re_reports'] else ''}"
+        f"{clause}, and the codebook itself {'saves' if own >= 0 else 'costs'} "
+        f"{percent(abs(own), standard)} of standard's bytes"
+        f"{', native re-reports included' if saved['native_re_reports'] else ''}"
     )

@@ -10,10 +10,10 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+from oai_bridge import DATA_DIR
 from oai_bridge.codebooks import codebook_site
 from oai_bridge.errors import BridgeError
-from oai_bridge.runs.choice import Source
-from oai_bridge.shipped import DATA_DIR
+from oai_bridge.sites import Source
 from oai_bridge.ta_check import CAVEAT, check_accesses, choose_codebook
 from oai_codec.atomic import write_atomic
 from oai_scenarios import Scenario, perform_random_access

@@ -9,19 +9,21 @@ from pathlib import Path
 
 import numpy as np
 
-from oai_bridge.errors import BridgeError
-from oai_bridge.runs.choice import Source, resolve_codebook
-from oai_bridge.runs.outcomes import Outcomes
-from oai_bridge.runs.recorder import open_recorder
-from oai_bridge.runs.replay import noted_warnings
-from oai_bridge.runs.summary import Summary
+from oai_bridge.codebooks import resolve_codebook
+from oai_bridge.errors import BridgeError, noted_warnings
+from oai_bridge.inputs.antennas import antennas_of
+from oai_bridge.link.epochs import EpochKeys
+from oai_bridge.link.messages import site_wire
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.lmf.decisions import Cause, Decisions, Status
+from oai_bridge.outputs.run_folder import open_run_folder
+from oai_bridge.results.outcomes import KnownEpochs, Outcomes
+from oai_bridge.results.recorder import Recorder
+from oai_bridge.results.summary import Summary
 from oai_bridge.scenario.access import AccessSummary, run_random_access
-from oai_bridge.scenario.stage import Stage
-from oai_bridge.sides.catalog import Catalog
-from oai_bridge.sides.decisions import Cause, Decisions, Status
-from oai_bridge.sides.link import gnb_columns, site_wire
-from oai_bridge.sides.measured import Measured
-from oai_bridge.sites import Site, load_site
+from oai_bridge.scenario.testbed import Testbed
+from oai_bridge.sites import Site, Source, load_site
+from oai_codec.layouts import DEFAULT_LAYOUT
 from oai_codec.nrppa.model import MAX_BATCH
 from oai_scenarios import Attach, Geometry, Radio, Scenario, TrpPlace, load_scenario, open_radio
 
@@ -81,14 +83,15 @@ def run_scenario(
                 f"the radio's subcarriers are {radio.subcarrier_spacing_hz / 1e3:g} kHz apart, "
                 f"but site {site.name} has numerology {site.numerology}; correct the site file"
             )
-        stage = Stage(plan, radio, note)
-        server = stage.play(site, book, changes, wire, out, progress)
-        outcomes = _outcomes(plan, radio, stage, server.catalog)
+        testbed = Testbed(plan, radio, note)
+        server = testbed.play(site, book, changes, wire, out, progress)
+        outcomes = _outcomes(plan, radio, testbed, server.catalog)
 
-    with open_recorder(server.catalog, wire, plan.batch, out) as recorder:
-        for actor in stage.actors:
-            for entry in actor.entries:
-                entry(recorder.ledger)
+    with open_run_folder(out, server.catalog, wire, DEFAULT_LAYOUT) as files:
+        recorder = Recorder(server.catalog, wire, plan.batch, [DEFAULT_LAYOUT], files)
+        for agent in testbed.agents:
+            for entry in agent.entries:
+                entry(recorder.counter)
         recorder.add(outcomes)
         fields = recorder.fields()
         summary = ScenarioSummary(
@@ -111,31 +114,31 @@ def run_scenario(
 
 def _geometry(site: Site) -> Geometry:
     places = []
-    for gnb, columns in gnb_columns(site).items():
-        trps = sorted((site.trps[column] for column in columns), key=lambda trp: trp.antenna)
-        # As in the agent: the site's antenna numbers, unless they lie beyond the gNB's own.
-        own_numbers = trps[-1].antenna < 1 << (len(trps) - 1).bit_length()
-        for rank, trp in enumerate(trps):
-            antenna = trp.antenna if own_numbers else rank
-            x, y, z = site.anchors_m[site.trp_ids.index(trp.id)].tolist()
+    for gnb, columns in site.gnbs.items():
+        width = 1 << (len(columns) - 1).bit_length()  # OAI takes 1, 2, 4 or 8 antennas
+        antennas = antennas_of(site, gnb, width)
+        for column in sorted(columns, key=lambda column: site.trps[column].antenna):
+            trp, (x, y, z) = site.trps[column], site.anchors_m[column].tolist()
             position_m = x, y, z + site.ue_height_m
-            places.append(TrpPlace(trp.id, position_m, gnb, antenna, trp.clock_bias_ns))
+            places.append(TrpPlace(trp.id, position_m, gnb, antennas[trp.id], trp.clock_bias_ns))
     return Geometry(tuple(places), site.area_m, site.ue_height_m)
 
 
-def _outcomes(plan: Scenario, radio: Radio, stage: Stage, catalog: Catalog) -> Outcomes:
+def _outcomes(plan: Scenario, radio: Radio, testbed: Testbed, catalog: Catalog) -> Outcomes:
     """An epoch of which the LMF side heard nothing is a missing report."""
     site = catalog.site
     toa_ns = np.empty((plan.epochs, len(site.trps)))
-    for actor in stage.actors:
-        toa_ns[:, catalog.gnbs[actor.gnb]] = actor.toa_ns
-    key, status, cause, nothing = np.array([[0], [Status.faulty], [Cause.missing], [-1]])
-    missing = Decisions(key, status, cause, nothing, nothing, np.array([np.nan]))
-    decisions = Decisions.join([stage.decisions.get(i, missing) for i in range(plan.epochs)])
+    for agent in testbed.agents:
+        toa_ns[:, catalog.site.gnbs[agent.gnb]] = agent.toa_ns
+    missing = Decisions.faults(np.zeros(1, np.int64), Cause.missing)
+    decisions = Decisions.join([testbed.decisions.get(i, missing) for i in range(plan.epochs)])
     frames, slots = np.array([radio.occasion(index) for index in range(plan.epochs)]).T
-    rnti = np.full(plan.epochs, decisions.rnti.max())
-    times = frames * (10 << site.numerology) + slots
-    epochs = Measured(rnti, times, decisions.source_s, site.to_rtoa(toa_ns))
     injected_ns = np.array([[t.delay_ns[i] for i in site.trp_ids] for t in radio.truths], float)
-    truth_m = np.array([truth.position_m for truth in radio.truths])
-    return Outcomes.of(catalog, epochs, decisions, truth_m, toa_ns - injected_ns)
+    epochs = KnownEpochs(
+        key=EpochKeys.at(decisions.rnti.max(), frames * (10 << site.numerology) + slots),
+        source_s=decisions.source_s,
+        rtoa=site.to_rtoa(toa_ns),
+        truth_m=np.array([truth.position_m for truth in radio.truths]),
+        toa_error_ns=toa_ns - injected_ns,
+    )
+    return Outcomes.of(catalog, epochs, decisions)

@@ -11,7 +11,9 @@ from oai_bridge.sites.schema import SiteFile, Trp, Zone
 from oai_bridge.sites.site import Site
 from oai_tracer.settings import load_settings
 
-__all__ = ["M_PER_NS", "Site", "Trp", "Zone", "builtin_sites", "load_site"]
+__all__ = ["M_PER_NS", "Site", "Source", "Trp", "Zone", "builtin_sites", "load_site", "to_site"]
+
+Source = str | os.PathLike[str]  # a file, or the name of something built in
 
 _BUILTIN = Path(__file__).with_name("builtin")
 
@@ -20,7 +22,7 @@ def builtin_sites() -> list[str]:
     return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
 
 
-def load_site(name_or_path: str | os.PathLike[str]) -> Site:
+def load_site(name_or_path: Source) -> Site:
     """A built-in site by its name, or a site file."""
     builtin = isinstance(name_or_path, str) and name_or_path in builtin_sites()
     path = _BUILTIN / f"{name_or_path}.toml" if builtin else Path(name_or_path)
@@ -30,3 +32,7 @@ def load_site(name_or_path: str | os.PathLike[str]) -> Site:
         )
     settings = load_settings(path, SiteFile)
     return Site(settings if settings.name else settings.model_copy(update={"name": path.stem}))
+
+
+def to_site(site: Site | Source) -> Site:
+    return site if isinstance(site, Site) else load_site(site)

@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 
-from oai_bridge.sites.quantizer import Floats
+from oai_bridge.estimators.least_squares import Bounds
 from oai_bridge.sites.schema import Zone
-from oai_codec.codebook.rows import Ints
+from oai_codec.arrays import Floats, Ints
 
-Bounds = tuple[float, float, float, float]  # x0, y0, x1, y1
 NO_ZONE = "(no zone)"
 
 

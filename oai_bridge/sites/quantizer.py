@@ -7,14 +7,12 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oai_bridge.sites.schema import SiteFile
-from oai_codec.codebook.rows import Ints
+from oai_codec.arrays import Floats, Ints
 from oai_codec.rtoa import TC_NS, zero_value
 
 M_PER_NS = 0.299792458
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

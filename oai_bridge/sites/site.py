@@ -13,11 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oai_bridge.errors import BridgeError
-from oai_bridge.sites import estimators
-from oai_bridge.sites.cells import Bounds, Grid, Zones
-from oai_bridge.sites.quantizer import M_PER_NS, Floats, Quantizer
+from oai_bridge.estimators.closed_form import closed_form
+from oai_bridge.estimators.fingerprint import nearest_fingerprint
+from oai_bridge.estimators.least_squares import Bounds, least_squares
+from oai_bridge.sites.cells import Grid, Zones
+from oai_bridge.sites.quantizer import M_PER_NS, Quantizer
 from oai_bridge.sites.schema import SiteFile
-from oai_codec.codebook.rows import Ints, Mask, group_rows
+from oai_codec.arrays import Floats, Ints, Mask
+from oai_codec.codebook.rows import group_rows
 from oai_codec.rtoa import ns_to_rtoa
 from oai_tracer.settings import validate_settings
 
@@ -45,6 +48,9 @@ class Site:
         self.quantizer = Quantizer.of(settings)
         self.bias_m: Floats = np.array([trp.clock_bias_ns for trp in self.trps]) * M_PER_NS
         self.has_coordinates = all(trp.position_m for trp in self.trps)
+        self.gnbs: dict[int, list[int]] = {}  # the places of each gNB's TRPs in `trps`
+        for column, trp in enumerate(self.trps):
+            self.gnbs.setdefault(trp.gnb, []).append(column)
         self._memo: dict[bytes, int] = {}
 
     def __repr__(self) -> str:
@@ -84,6 +90,9 @@ class Site:
             table.setdefault("quantizer", {}).pop("bin_ns", None)
             table["quantizer"]["bin_steps"] = self.quantizer.divisor // 2
         return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()
+
+    def gnb_trp_ids(self, gnb: int) -> tuple[int, ...]:
+        return tuple(self.trp_ids[column] for column in self.gnbs.get(gnb, ()))
 
     @cached_property
     def anchors_m(self) -> Floats:
@@ -163,13 +172,11 @@ class Site:
         ranges_m = self.quantizer.center_m(bins) - self.bias_m
         if estimator == "fingerprint":
             known, places_m = self._fingerprints
-            position_m = places_m[estimators.nearest_fingerprint(bins, heard, known, self.is_tdoa)]
+            position_m = places_m[nearest_fingerprint(bins, heard, known, self.is_tdoa)]
         elif estimator == "closed-form":
-            position_m = estimators.closed_form(ranges_m, self.anchors_m)
+            position_m = closed_form(ranges_m, self.anchors_m)
         else:
-            position_m = estimators.least_squares(
-                ranges_m, heard, self.anchors_m, self.area_m, self.is_tdoa
-            )
+            position_m = least_squares(ranges_m, heard, self.anchors_m, self.area_m, self.is_tdoa)
         return np.where(heard.sum(axis=1, keepdims=True) >= self.fewest_trps, position_m, np.nan)
 
     @property

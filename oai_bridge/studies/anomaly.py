@@ -10,18 +10,10 @@ import numpy as np
 
 from oai_bridge.codebooks import build_codebook, codebook_site
 from oai_bridge.errors import BridgeError
-from oai_bridge.figures import literal, new_figure
+from oai_bridge.outputs.figures import literal, new_figure
 from oai_bridge.sites import Site
-from oai_bridge.sites.quantizer import Floats
-from oai_bridge.studies.results import (
-    Row,
-    Study,
-    Table,
-    cell_sizes,
-    cells_label,
-    outcomes,
-    percent,
-)
+from oai_bridge.studies.results import Row, Study, Table, cell_sizes, cells_label, outcomes, percent
+from oai_codec.arrays import Floats
 from oai_codec.codebook import Codebook
 from oai_codec.codebook.build import Method, Progress
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, get_args
 
 from oai_bridge.codebooks import build_codebook, describe_codebook
-from oai_bridge.figures import literal, new_figure
+from oai_bridge.outputs.figures import literal, new_figure
 from oai_bridge.sites import Site
 from oai_bridge.studies.results import Row, Study, Table, cell_sizes, cells_label
 from oai_codec.codebook.build import Method, Progress

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from oai_bridge.figures import save_figure
+from oai_bridge.outputs.figures import save_figure
 from oai_bridge.sites import Site, load_site
+from oai_codec.arrays import Ints
 from oai_codec.atomic import write_atomic
 from oai_codec.codebook import Codebook
-from oai_codec.codebook.rows import Ints
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,17 +10,11 @@ import numpy as np
 
 from oai_bridge.codebooks import build_codebook, codebook_site
 from oai_bridge.errors import BridgeError
-from oai_bridge.figures import literal, new_figure
 from oai_bridge.inputs import ReadOptions
-from oai_bridge.sites import M_PER_NS, Site
+from oai_bridge.inputs.recording import Recording, read_inputs, read_recording, to_recording
+from oai_bridge.outputs.figures import literal, new_figure
+from oai_bridge.sites import M_PER_NS, Site, Source
 from oai_bridge.studies.results import Row, Study, Table, cell_sizes, cells_label, outcomes, percent
-from oai_bridge.support.recording import (
-    Recording,
-    Source,
-    read_inputs,
-    read_recording,
-    to_recording,
-)
 from oai_codec.codebook import Codebook
 from oai_codec.codebook.build import Method, Progress
 from oai_codec.rtoa import TC_NS

@@ -9,9 +9,9 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from oai_bridge.codebooks import build_codebook
+from oai_bridge.codebooks.support.models import site_support
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import M_PER_NS, load_site
-from oai_bridge.support.models import site_support
 from oai_codec.codebook.build import Recipe, find_tables
 from tests.codec.codebook.plain import paper_tables
 

@@ -15,10 +15,10 @@ import numpy as np
 
 from oai_bridge.sites import load_site
 from oai_codec import nrppa
-from oai_codec.nrppa.layouts import encode_standard
-from oai_codec.nrppa.reading import read_reports
+from oai_codec.layouts.reading import read_reports
+from oai_codec.layouts.standard import encode_standard
+from oai_codec.layouts.wire import Rows, Wire
 from oai_codec.nrppa.reference import decode_reference, encode_reference
-from oai_codec.nrppa.wire import Rows, Wire
 from tests.bridge.links import flight_ns
 from tests.bridge.recordings import WRITER, toa_event
 from tests.codec import peer
@@ -42,7 +42,13 @@ def coding():
     )
     theirs = peer.report({i + 1: [peer.result(peer.rtoa(1, v))] for i, v in enumerate(values)})
     data, ones = peer.write(theirs), np.ones(BULK, np.int64)
-    rows = Rows((1, 2, 3), 0 * ones, ones, 2008 * ones, np.tile(values, (BULK, 1)))
+    rows = Rows(
+        trp_ids=(1, 2, 3),
+        transaction=0 * ones,
+        measurement_id=ones,
+        time_slots=2008 * ones,
+        rtoa=np.tile(values, (BULK, 1)),
+    )
     ((_, bulk),) = encode_standard(Wire(), rows)
     assert {data} == {nrppa.encode_pdu(ours), encode_reference(ours, 65000), *bulk}
 

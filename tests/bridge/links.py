@@ -1,18 +1,22 @@
 """Small rigs of gNB sides and an LMF side, with the PDUs in the test's hands."""
 
+import time
 from functools import cache
 
 import numpy as np
 
 from oai_bridge.codebooks import codebook_site, site_codebook
-from oai_bridge.sides.catalog import Catalog
-from oai_bridge.sides.coding import GnbCode
-from oai_bridge.sides.decisions import Cause, Decisions, Status
-from oai_bridge.sides.gnb import GnbSide
-from oai_bridge.sides.link import site_wire
-from oai_bridge.sides.lmf import LmfSide
-from oai_bridge.sides.measured import Measured
+from oai_bridge.gnb.side import GnbSide
+from oai_bridge.link.epochs import EpochKeys, Measured
+from oai_bridge.link.messages import site_wire
+from oai_bridge.link.tables import GnbCode
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.lmf.decisions import Cause, Decisions, Status
+from oai_bridge.lmf.side import LmfSide
 from oai_bridge.sites import M_PER_NS, load_site
+from oai_codec.layouts import LAYOUTS, find_layout
+
+LAYOUT_NAMES = [layout.name for layout in LAYOUTS]
 
 
 @cache
@@ -35,41 +39,50 @@ def flight_ns(site, count, seed=0, common_ns=3000):
 def measured(site, toa_ns, times=None, rnti=0x1234):
     count = len(toa_ns)
     times = np.arange(count) * 160 + 8 if times is None else np.array(times)
-    return Measured(
-        np.zeros(count, int) + rnti, times, np.full(count, np.nan), site.to_rtoa(toa_ns)
-    )
+    key = EpochKeys.at(np.zeros(count, int) + rnti, times)
+    return Measured(key=key, source_s=np.full(count, np.nan), rtoa=site.to_rtoa(toa_ns))
 
 
 class Link:
-    def __init__(self, site, book, gnb_books=None, grammar="standard", lmf=None, **gnb_options):
-        self.catalog, self.wire = Catalog(site), site_wire(site, grammar)
-        self.catalog.add(site, book)
-        self.catalog.activate(book.id)
+    def __init__(
+        self, site, book, gnb_books=None, grammar="standard", lmf=None, layout=None, **gnb_options
+    ):
+        self.catalog, self.wire = Catalog.of(site, book), site_wire(site, grammar)
         self.lmf = LmfSide(self.catalog, self.wire, **(lmf or {}))
-        self.gnbs, self.asked = {}, dict.fromkeys(self.catalog.gnbs, 0)
-        for gnb in self.catalog.gnbs:
+        self.gnbs, self.asked = {}, dict.fromkeys(self.catalog.site.gnbs, 0)
+        for gnb in self.catalog.site.gnbs:
             own = (gnb_books or {}).get(gnb, book)
             code = own and GnbCode.of(site, own, gnb)
-            self.gnbs[gnb] = GnbSide(site, gnb, self.wire, code, **gnb_options)
+            self.gnbs[gnb] = GnbSide(
+                site, gnb, self.wire, code, layout=find_layout(layout), **gnb_options
+            )
 
     def reports(self, epochs):
-        return {g: s.report(epochs.at_trps(s.columns), flush=True) for g, s in self.gnbs.items()}
+        return {
+            g: s.report(epochs.at_trps(s.columns), time.time(), flush=True)
+            for g, s in self.gnbs.items()
+        }
+
+    def deliver(self, messages, now_s=None):
+        """By default a message arrives when it is sent, by a clock that started with the radio."""
+        sent_s = 0.0 if messages.time_slots is None else messages.time_slots / self.wire.slots_per_s
+        self.lmf.receive(messages.pdus, sent_s if now_s is None else now_s)
 
     def settle(self, now_s=0.0, give_up=True):
         decided = []
         while True:
-            decisions, requests = self.lmf.decide(now_s, give_up=give_up)
+            decisions, requests = self.lmf.decide(now_s, time.time(), give_up=give_up)
             decided.append(decisions)
             if not requests:
                 joined = Decisions.join(decided)
                 return joined[np.argsort(joined.key)]
             for gnb, asked in requests.items():
                 self.asked[gnb] += len(asked)
-                self.lmf.receive(self.gnbs[gnb].answer(asked), now_s)
+                self.deliver(self.gnbs[gnb].answer(asked), now_s)
 
     def run(self, epochs):
         for reports in self.reports(epochs).values():
-            self.lmf.receive(reports)
+            self.deliver(reports)
         return self.settle()
 
 

@@ -14,16 +14,28 @@ from oai_bridge.accounting.break_even import break_even
 from oai_bridge.accounting.fields import field_bits
 from oai_bridge.accounting.link import Link
 from oai_bridge.accounting.sender import Sender
-from oai_bridge.runs.ledger import Ledger
-from oai_bridge.sides.coding import GnbCode
-from oai_bridge.sides.link import LAYOUTS
+from oai_bridge.link.tables import GnbCode
+from oai_bridge.results.byte_counter import ByteCounter
+from oai_codec.layouts import PACKED, PACKED_NATIVE, STANDARD, find_layout
 from tests.bridge import links
+from tests.bridge.links import LAYOUT_NAMES
 from tests.codec import peer
 
 
 def link_of(name="three-trp", **changes):
     site, book = links.coded_site(name)
-    link = Link(site, book, len(site.trps), None, site.k, 1, "standard", 80, 0, 0)
+    link = Link(
+        site=site,
+        codebook=book,
+        trps=len(site.trps),
+        gnbs=None,
+        k=site.k,
+        batch=1,
+        grammar="standard",
+        period_ms=80,
+        fallback_rate=0,
+        flag_rate=0,
+    )
     return dataclasses.replace(link, **changes)
 
 
@@ -37,7 +49,7 @@ def standard_size(trps, k=1, results=1):
 )
 def test_the_sizes_of_one_message(cli, trps, standard, per_trp):
     found = json.loads(cli("bytes", "--trps", trps, "--json").stdout)
-    assert list(found["bytes"]) == list(LAYOUTS)
+    assert list(found["bytes"]) == list(LAYOUT_NAMES)
     assert (found["bytes"]["standard"], found["bytes"]["per_trp"]) == (standard, per_trp)
     assert standard == standard_size(trps)
     assert found["sizes_assumed"] == (found["table_bytes"] is None) == (trps != 4)
@@ -52,7 +64,7 @@ def test_assumed_alphabets_are_named(cli):
 def test_the_standards_own_savings_are_pycrates(k):
     link = link_of(k=k, batch=20)
     others = costs.other_costs(link)
-    assert costs.layout_cost(link, "standard") == standard_size(3, k)
+    assert costs.layout_cost(link, STANDARD) == standard_size(3, k)
     assert others["standard_batched"] == standard_size(3, k, 20) / 20
     assert others["standard_coarse_batched"] == standard_size(3, 5, 20) / 20
 
@@ -75,20 +87,20 @@ def test_costs_and_causes_are_those_of_the_two_sides(batch, grammar):
     toa_ns = links.flight_ns(site, 40, common_ns=0)
     toa_ns[::4] = links.flight_ns(site, 40, 1, common_ns=0)[::4] * [0.3, 0.3, 0.3]
     epochs, rig = links.measured(site, toa_ns), links.Link(site, book, None, grammar, batch=batch)
-    ledger = Ledger(site, rig.wire, batch)
-    ledger.switch_code(1, GnbCode.of(site, book, 1))
-    ledger.add_epochs(epochs, flush=True)
-    ledger.add_packed(1, reports := rig.reports(epochs)[1])
-    rig.lmf.receive(reports)
-    requests = rig.lmf.decide(give_up=True)[1][1]
-    ledger.add_exchange(1, False, requests)
-    ledger.add_exchange(1, True, rig.gnbs[1].answer(requests))
+    counter = ByteCounter(site, rig.wire, batch, [PACKED])
+    counter.switch_code(1, GnbCode.of(site, book, 1))
+    counter.add_epochs(1, epochs, 0.0, flush=True)
+    counter.add_sent(PACKED, 1, reports := rig.reports(epochs)[1])
+    rig.deliver(reports)
+    requests = rig.lmf.decide(0.0, 0.0, give_up=True)[1][1]
+    counter.add_exchange(1, False, requests)
+    counter.add_exchange(1, True, rig.gnbs[1].answer(requests))
 
     link = link_of(batch=batch, grammar=grammar, flag_rate=len(requests) / 40)
     per_epoch = costs.layout_costs(link)
-    saved = costs.savings(link, per_epoch)
-    assert per_epoch == pytest.approx({name: size / 40 for name, size in ledger.bytes.items()})
-    assert saved == pytest.approx({name: size / 40 for name, size in ledger.saved_bytes.items()})
+    saved = costs.savings(link)
+    assert per_epoch == pytest.approx({name: size / 40 for name, size in counter.bytes.items()})
+    assert saved == pytest.approx({name: size / 40 for name, size in counter.saved_bytes.items()})
     assert sum(saved.values()) == pytest.approx(per_epoch["standard"] - per_epoch["packed"])
 
 
@@ -99,22 +111,24 @@ def test_fallbacks_cost_what_the_gnb_side_sends(layout, batch, every):
     toa_ns = links.flight_ns(site, 40, common_ns=0)
     toa_ns[::every, 0] = np.nan
     sent = links.Link(site, book, layout=layout, batch=batch).reports(links.measured(site, toa_ns))
-    cost = costs.layout_cost(link_of(batch=batch, fallback_rate=1 / every), layout)
+    cost = costs.layout_cost(link_of(batch=batch, fallback_rate=1 / every), find_layout(layout))
     assert 40 * cost == pytest.approx(sent[1].size_bytes)
 
 
 @pytest.mark.parametrize("grammar", ["standard", "legacy"])
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", LAYOUT_NAMES)
 def test_fields_add_up_to_the_message(layout, grammar):
     for changes in {}, {"batch": 64}, {"trps": 64, "k": 5}:
-        pdu = costs.first_message(link_of("square-100", grammar=grammar, **changes), layout)
+        pdu = costs.first_message(
+            link_of("square-100", grammar=grammar, **changes), find_layout(layout)
+        )
         bits = field_bits(pdu, grammar)
         assert sum(bits.values()) == 8 * len(pdu)
         assert min(bits.values()) >= 0
 
 
 def test_fields_have_the_widths_of_x_691():
-    bits = field_bits(costs.first_message(link_of(), "standard"), "standard")
+    bits = field_bits(costs.first_message(link_of(), STANDARD), "standard")
     assert bits["trp_ids"] == 3 * (1 + 16)
     assert bits["time_stamps"] == 3 * (3 + 16 + 3 + 5)
     assert bits["measurements"] == 3 * (3 + 3 + 2 + 24)
@@ -140,18 +154,18 @@ def test_layers_and_the_wait():
 def test_break_even_points_are_even(batch):
     link = link_of("square-100", batch=batch)
     points, rival = (
-        break_even(link, "packed_native", 1000),
-        costs.layout_cost(link, "packed_native"),
+        break_even(link, PACKED_NATIVE, 1000),
+        costs.layout_cost(link, PACKED_NATIVE),
     )
     for rate in "flag_rate", "fallback_rate":
         at_rate = dataclasses.replace(link, **{rate: points[rate]})
-        assert costs.layout_cost(at_rate, "packed") == pytest.approx(rival)
-    lead = rival - costs.layout_cost(link, "packed")
+        assert costs.layout_cost(at_rate, PACKED) == pytest.approx(rival)
+    lead = rival - costs.layout_cost(link, PACKED)
     assert 0 <= points["epochs_to_repay_tables"] * lead - 1000 < lead
 
 
 def test_one_trp_wins_only_in_a_batch():
-    points = break_even(link_of(trps=1), "standard", None)
+    points = break_even(link_of(trps=1), STANDARD, None)
     assert (points["fewest_trps"], points["smallest_batch"], points["flag_rate"]) == (2, 2, 0)
 
 

@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
+from oai_bridge import DATA_DIR
 from oai_bridge.cli.input_options import FormatOption
 from oai_bridge.inputs import FORMATS
-from oai_bridge.shipped import DATA_DIR
 
 WALK, CAPTURE = DATA_DIR / "walk_a.raw", DATA_DIR / "nfapi_2025.pcap"
 

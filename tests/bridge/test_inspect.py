@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from oai_bridge import DATA_DIR
 from oai_bridge.inputs import inspect_input
-from oai_bridge.shipped import DATA_DIR
 
 
 def test_a_recording(cli):

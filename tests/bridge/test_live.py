@@ -15,8 +15,8 @@ import zmq
 
 from oai_bridge.codebooks import codebook_site, site_codebook
 from oai_bridge.errors import BridgeError
-from oai_bridge.live.sockets import Security
-from oai_bridge.sides.measured import native_cells
+from oai_bridge.live.security import Security
+from oai_bridge.locate.locator import native_cells
 from oai_bridge.sites import load_site
 from oai_codec.codebook import save_codebook
 from tests.bridge.links import flight_ns

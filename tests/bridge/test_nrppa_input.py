@@ -4,8 +4,8 @@ import textwrap
 import pytest
 from scapy.layers.sctp import SCTP, SCTPChunkData, SCTPChunkSACK
 
+from oai_bridge import DATA_DIR
 from oai_bridge.inputs import nrppa_pdus
-from oai_bridge.shipped import DATA_DIR
 from oai_codec.ngap import wrap_ngap
 from oai_codec.nrppa import encode_pdu
 from oai_codec.nrppa.model import Report, Result, Rtoa, TrpItem

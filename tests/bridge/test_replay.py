@@ -5,11 +5,12 @@ import json
 import numpy as np
 import pytest
 
+from oai_bridge import DATA_DIR
 from oai_bridge.codebooks import codebook_site, site_codebook
-from oai_bridge.runs import loopback
-from oai_bridge.runs.histogram import Histogram
-from oai_bridge.runs.replay import replay
-from oai_bridge.shipped import DATA_DIR
+from oai_bridge.replays import run
+from oai_bridge.replays.backlog import Backlog
+from oai_bridge.replays.run import replay
+from oai_bridge.results.histogram import Histogram
 from oai_bridge.sites import load_site
 from oai_codec.codebook import save_codebook
 from oai_tracer import InputWarning
@@ -119,14 +120,14 @@ def test_a_doubled_event_is_a_fault_but_a_whole_cycle_later_is_not(cli, tmp_path
 
 
 def test_a_ue_that_leaves_does_not_hold_up_the_rest(tmp_path, site, monkeypatch):
-    monkeypatch.setattr(loopback, "MAX_BACKLOG", 20_000)
-    backlogs, release = [], loopback.Loopback._release
+    monkeypatch.setattr(run, "MAX_BACKLOG", 20_000)
+    backlogs, release = [], Backlog.release
 
-    def watched(self, decided):
-        backlogs.append(len(self._backlog))
-        release(self, decided)
+    def watched(self, *arguments):
+        backlogs.append(len(self.epochs))
+        return release(self, *arguments)
 
-    monkeypatch.setattr(loopback.Loopback, "_release", watched)
+    monkeypatch.setattr(Backlog, "release", watched)
     toa = np.tile(flight_ns(site, 100), (600, 1))
     recording = write_recording(tmp_path / "long.raw", toa, rnti=np.arange(60_000) > 0)
     assert replay(recording, "square-100", batch=64).decoded == 60_000
@@ -166,9 +167,11 @@ def test_inputs_that_do_not_fit_the_site_are_refused_and_leave_no_file(cli, tmp_
         assert not list(tmp_path.glob("out/*"))
 
 
-def test_streaming_percentiles_against_numpy():
-    values, histogram = np.random.default_rng(0).lognormal(2, 1, 50_000), Histogram()
+@pytest.mark.parametrize("shift", [0, -12, -1000])
+def test_streaming_percentiles_against_numpy(shift):
+    values, histogram = np.random.default_rng(0).lognormal(2, 1, 50_000) + shift, Histogram()
     assert histogram.percentiles() is None
     histogram.add([*values, np.nan])
     exact = np.percentile(values, [50, 90, 99, 100])
     assert list(histogram.percentiles().values()) == pytest.approx(exact, rel=2e-3)
+    assert histogram.smallest == values.min()

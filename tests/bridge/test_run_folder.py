@@ -16,21 +16,23 @@ from scapy.layers.l2 import Ether
 from scapy.layers.sctp import SCTP, SCTPChunkData
 from scapy.utils import rdpcap
 
+from oai_bridge import DATA_DIR
+from oai_bridge.link.messages import Messages, site_wire
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.lmf.decisions import Decisions, Status
 from oai_bridge.outputs import capture, packets, run_folder
 from oai_bridge.outputs.run_page import run_page
 from oai_bridge.outputs.samples import SAMPLE_EPOCHS, RunSamples
-from oai_bridge.runs.outcomes import Outcomes
-from oai_bridge.runs.replay import replay
-from oai_bridge.runs.summary import Summary
-from oai_bridge.shipped import DATA_DIR
-from oai_bridge.sides.decisions import Decisions, Status
-from oai_bridge.sides.link import LAYOUTS, Messages, site_wire
+from oai_bridge.replays.run import replay
+from oai_bridge.results.outcomes import KnownEpochs, Outcomes
+from oai_bridge.results.summary import Summary
 from oai_codec.codebook import save_codebook
+from oai_codec.layouts import find_layout
+from oai_codec.layouts.wire import Wire
 from oai_codec.ngap import unwrap_ngap, wrap_ngap
 from oai_codec.nrppa import decode_pdu
-from oai_codec.nrppa.wire import Wire
-from tests.bridge.links import coded_site, flight_ns
-from tests.exports.books import NAME, ZONES, books, catalog_of, random_epochs
+from tests.bridge.links import LAYOUT_NAMES, coded_site, flight_ns
+from tests.exports.books import NAME, ZONES, books, random_epochs
 from tests.exports.tools import tshark
 
 
@@ -57,9 +59,16 @@ def outcomes(catalog, status, cell):
     count, site = len(status), catalog.site
     epochs = random_epochs(np.random.default_rng(0), site, count, 0)
     ids, causes = np.full(count, catalog.known_ids()[0]), np.full(count, -1)
-    decisions = Decisions(epochs.keys, status, causes, cell, ids, epochs.source_s)
-    unknown = np.full((count, 2), np.nan), np.full(epochs.rtoa.shape, np.nan)
-    return Outcomes.of(catalog, epochs, decisions, *unknown)
+    decisions = Decisions(
+        key=epochs.key,
+        status=status,
+        cause=causes,
+        cell=cell,
+        codebook_id=ids,
+        source_s=epochs.source_s,
+    )
+    unknown = {"truth_m": np.full((count, 2), np.nan), "toa_error_ns": epochs.rtoa * np.nan}
+    return Outcomes.of(catalog, KnownEpochs(**vars(epochs), **unknown), decisions)
 
 
 @pytest.fixture(scope="module")
@@ -135,7 +144,7 @@ def test_the_folders_dissector_reads_its_capture(full_run):
     assert requests >= 2 * summary.flagged
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", LAYOUT_NAMES)
 def test_stock_tshark_finds_nothing_wrong(troubled, tmp_path, no_page, layout):
     summary = troubled(tmp_path, batch=3, capture_layout=layout)
     fields = "frame.time_epoch", "ngap.NRPPa_PDU", "nrppa.procedureCode", "_ws.expert.message"
@@ -181,9 +190,11 @@ def test_packets_are_those_that_scapy_builds(tmp_path):
 
 def test_users_names_stay_text(full_run, tmp_path):
     site, book = books()[2]
-    catalog = catalog_of(site, book)
+    catalog = Catalog.of(site, book)
     texts = {"site": NAME, "inputs": ["=1+1\udcff"], "warnings": [NAME], "codebook_id": book.id}
-    with run_folder.open_run_folder(tmp_path, catalog, site_wire(site)) as folder:
+    with run_folder.open_run_folder(
+        tmp_path, catalog, site_wire(site), find_layout(None)
+    ) as folder:
         folder.add_outcomes(outcomes(catalog, np.zeros(3, int), np.arange(3)))
         with pytest.warns(UserWarning, match="map.pdf: the font lacks"):
             folder.finish(dataclasses.replace(full_run[1], **texts))
@@ -200,7 +211,7 @@ def test_a_scenarios_page_says_what_ran(full_run):
     fields = {"scenario": "walk", "radio": "emulated", "latency_ms": {"p50": 1.5}, "unmet": ["x"]}
     kind = dataclasses.make_dataclass("Run", fields, bases=(Summary,), frozen=True, kw_only=True)
     summary = kind(**{**full_run[1].to_dict(), **fields, "wrong_unflagged": 0})
-    page = run_page(summary, catalog_of(*coded_site()), RunSamples())
+    page = run_page(summary, Catalog.of(*coded_site()), RunSamples())
     assert (page.title, page.tone) == ("Scenario walk at site square-100", "bad")
     assert "radio was emulated" in page.alerts[0]
     assert page.alerts[1] == "Expectation not met: x"
@@ -208,11 +219,11 @@ def test_a_scenarios_page_says_what_ran(full_run):
 
 
 def test_a_long_run_is_sampled_but_counted_whole_and_keeps_its_rare_flag():
-    catalog, samples = catalog_of(*coded_site()), RunSamples()
+    catalog, samples = Catalog.of(*coded_site()), RunSamples()
     block = outcomes(catalog, np.full(3000, Status.fallback), np.zeros(3000, int))
     for number in range(20):
         status = np.where((np.arange(3000) == 7) & (number == 11), Status.flagged, block.status)
-        samples.add(dataclasses.replace(block, status=status, rnti=np.full(3000, number)))
+        samples.add(dataclasses.replace(block, status=status, key=np.full(3000, number)))
     assert len(samples.everything.epochs) == SAMPLE_EPOCHS
     assert np.bincount(samples.everything.epochs.rnti).min() > 60
     assert samples.flagged.epochs.rnti.tolist() == [11]

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 
 from oai_bridge.codebooks import open_codebook
 from oai_bridge.errors import BridgeError
-from oai_bridge.sides.coding import GnbCode
-from oai_bridge.sides.decisions import Status
-from oai_bridge.sides.link import LAYOUTS, Messages
-from oai_bridge.sides.measured import native_cells
-from oai_bridge.sides.offer import Share
+from oai_bridge.link.messages import Messages
+from oai_bridge.link.tables import GnbCode, Share
+from oai_bridge.lmf.decisions import Status
+from oai_bridge.locate.locator import native_cells
 from oai_bridge.sites import load_site
 from oai_codec import nrppa
-from tests.bridge.links import Link, coded_site, flight_ns, measured, verdicts
+from oai_codec.layouts import find_layout
+from tests.bridge.links import LAYOUT_NAMES, Link, coded_site, flight_ns, measured, verdicts
 from tests.codec import peer
 from tests.released.test_v1 import REPORTS, V1
 
@@ -37,7 +37,7 @@ def run(layout, gnbs=TWO_GNBS, change=None, count=3, **options):
 
 
 @pytest.mark.parametrize("grammar", ["standard", "legacy"])
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", LAYOUT_NAMES)
 @pytest.mark.parametrize("batch", [1, 7])
 def test_every_layout_gives_the_native_cell_at_any_transmit_time(layout, grammar, batch):
     link, seen = run(layout, count=300, grammar=grammar, batch=batch)
@@ -125,10 +125,10 @@ def test_the_whole_tuple_check_leaves_no_wrong_decision():
         GnbCode.of(*coded_site(gnbs=TWO_GNBS), 1, check_support=True)
 
 
-@pytest.mark.parametrize("layout", ["per_trp", "packed", "packed_native"])
+@pytest.mark.parametrize("layout", LAYOUT_NAMES)
 def test_silent_and_saturated_trps(layout):
     def change(toa):
-        toa[0, 2] = toa[1, :2] = toa[2] = np.nan
+        toa[0, 2] = toa[1, :2] = toa[2, 1:] = np.nan
         toa[3, 1] = 1e6
 
     assert run(layout, change=change, count=4, batch=4)[1] == [
@@ -146,8 +146,8 @@ def test_missing_doubled_and_cut_reports_are_faults_before_the_feasibility_test(
     infeasible = measured(site, np.array([[0, 240, 0, 240.0]] * 4))
     first, second = link.reports(infeasible).values()
     _, b, c, d = second.pdus
-    link.lmf.receive(Messages(first.pdus))
-    link.lmf.receive(Messages([b, b, c[:-1], d]))
+    link.deliver(Messages(first.pdus))
+    link.deliver(Messages([b, b, c[:-1], d]))
     assert verdicts(link.settle()) == [
         ("faulty", "missing"),
         ("faulty", "doubled"),
@@ -162,14 +162,14 @@ def test_deadline_late_reports_and_unanswered_requests():
     site, book = coded_site(gnbs=TWO_GNBS)
     link = Link(site, book, lmf={"deadline_s": 1}, history=0)
     first, second = link.reports(measured(site, flight_ns(site, 1))).values()
-    link.lmf.receive(first, 10)
+    link.deliver(first, 10)
     assert not len(link.settle(10.9, give_up=False))
     assert verdicts(link.settle(11.1, give_up=False)) == [("faulty", "missing")]
-    link.lmf.receive(second, 11.2)
-    assert (link.lmf.late, link.lmf.pending) == (2, 0)
+    link.deliver(second, 11.2)
+    assert (link.lmf.late, len(link.lmf.pending)) == (2, 0)
 
     for reports in link.reports(measured(site, np.array([[0, 240, 0, 240.0]]), [500])).values():
-        link.lmf.receive(reports, 12)
+        link.deliver(reports, 12)
     assert not len(link.settle(12, give_up=False))
     assert link.gnbs[1].unanswered == 1
     assert verdicts(link.settle(13.1, give_up=False)) == [("faulty", "unanswered")]
@@ -178,16 +178,16 @@ def test_deadline_late_reports_and_unanswered_requests():
 def test_memory_is_bounded_while_a_gnb_is_away():
     site, book = coded_site(gnbs=TWO_GNBS)
     link = Link(site, book, lmf={"max_pending": 10})
-    link.lmf.receive(link.reports(measured(site, flight_ns(site, 50)))[1])
+    link.deliver(link.reports(measured(site, flight_ns(site, 50)))[1])
     assert verdicts(link.settle(give_up=False)) == [("faulty", "missing")] * 40
-    assert link.lmf.pending == 10
+    assert len(link.lmf.pending) == 10
 
 
 def test_a_gnb_that_lags_by_a_cycle_is_not_joined():
     site, book = coded_site(gnbs=TWO_GNBS)
     link = Link(site, book)
     for gnb, reports in link.reports(measured(site, flight_ns(site, 1))).items():
-        link.lmf.receive(Messages(reports.pdus, source_s=np.array([10.24 * gnb])))
+        link.lmf.receive(reports.pdus, 0.0, np.array([10.24 * gnb]))
     assert verdicts(link.settle()) == [("faulty", "out_of_step")]
 
 
@@ -211,7 +211,7 @@ def test_a_codebook_change_at_a_frame_ends_the_batch_and_retires_the_old_one():
 
 @settings(max_examples=40)
 @given(
-    st.sampled_from(LAYOUTS[1:]),
+    st.sampled_from(LAYOUT_NAMES),
     st.integers(1, 12),
     st.lists(
         st.tuples(
@@ -230,11 +230,11 @@ def test_gaps_ues_and_fallbacks_in_batches_survive_the_wire_and_pycrate(layout, 
     link = Link(site, book, layout=layout, batch=batch)
     for reports in link.reports(epochs).values():
         assert [peer.write(peer.read(pdu)) for pdu in reports.pdus] == reports.pdus
-        link.lmf.receive(reports)
+        link.deliver(reports)
     decisions = link.settle()
-    assert np.array_equal(decisions.key, epochs.keys)
+    assert np.array_equal(decisions.key, epochs.key)
     assert np.array_equal(decisions.cell, native_cells(site, epochs.rtoa))
-    if layout != "packed_native":
+    if find_layout(layout).needs_codebook:
         assert np.array_equal(decisions.status == Status.decoded, silent >= 4)
 
 
@@ -291,11 +291,11 @@ def test_long_batches_are_split_below_the_size_that_oai_skips(silent_share):
         (item,) = peer.ies(peer.read(pdu))[43]
         extension = item["measurementResult"][0]["measuredResultsValue"][1]["value"][1]
         assert 1200 < len(extension) <= 2560
-    link.lmf.receive(reports)
+    link.deliver(reports)
     assert np.array_equal(link.settle().cell, native_cells(site, epochs.rtoa))
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", LAYOUT_NAMES)
 def test_no_damaged_bit_stops_the_lmf_side(layout):
     site, book = coded_site()
     toa = flight_ns(site, 4)
@@ -305,7 +305,7 @@ def test_no_damaged_bit_stops_the_lmf_side(layout):
     good = reports.pdus[0]
     for bit in range(8 * len(good)):
         before = link.lmf.refused.total()
-        link.lmf.receive(Messages([(int.from_bytes(good) ^ 1 << bit).to_bytes(len(good))]))
+        link.deliver(Messages([(int.from_bytes(good) ^ 1 << bit).to_bytes(len(good))]))
         assert len(link.settle()) or link.lmf.refused.total() > before
         assert not link.lmf.pending
 
@@ -313,8 +313,8 @@ def test_no_damaged_bit_stops_the_lmf_side(layout):
 @pytest.mark.parametrize("form", REPORTS["pdus"])
 def test_released_reports_still_give_their_cells(form):
     link = Link(*open_codebook(V1 / "site.codebook", load_site(V1 / "site.toml")))
-    link.lmf.receive(Messages([bytes.fromhex(text) for text in REPORTS["pdus"][form]]))
-    decisions, requests = link.lmf.decide()
+    link.deliver(Messages([bytes.fromhex(text) for text in REPORTS["pdus"][form]]))
+    decisions, requests = link.lmf.decide(0.0, time.time())
     cells = REPORTS["cells"]
     if requests:  # epoch 7 has a silent TRP, so the other gNB's colours do not suffice
         assert list(map(len, requests.values())) == [1]

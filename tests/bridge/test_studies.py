@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from oai_bridge import DATA_DIR
 from oai_bridge.errors import BridgeError
-from oai_bridge.figures import literal, new_figure, render_figure, save_figure
-from oai_bridge.shipped import DATA_DIR
+from oai_bridge.outputs.figures import literal, new_figure, render_figure, save_figure
 from oai_bridge.sites import load_site
 from oai_bridge.studies.anomaly import anomaly_study
 from oai_bridge.studies.results import interval

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from oai_bridge.codebooks import build_codebook, codebook_site, site_codebook
+from oai_bridge.codebooks.support.geometry import exact_tuples
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import M_PER_NS, load_site
-from oai_bridge.support.geometry import exact_tuples
 from oai_codec.codebook import verify_codebook
 from oai_codec.codebook.rows import RowIndex, distinct_rows
 

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from oai_bridge.shipped import DATA_DIR
+from oai_bridge import DATA_DIR
 from oai_tracer import InputError, TWriter
 from oai_tracer.accesses import read_accesses
 

@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 
+from oai_bridge import DATA_DIR
 from oai_bridge.codebooks import build_codebook, codebook_site
 from oai_bridge.errors import BridgeError
-from oai_bridge.shipped import DATA_DIR
+from oai_bridge.inputs.recording import Recording, read_recording
 from oai_bridge.sites import M_PER_NS, Site, load_site
-from oai_bridge.support.recording import Recording, read_recording
 from oai_tracer import InputWarning
 from tests.benchmarks.codebook_transfer import UWB_SITE, uwb_options, uwb_tables
 

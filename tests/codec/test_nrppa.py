@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from oai_codec import CodecError
 from oai_codec import nrppa as n
-from oai_codec.nrppa.coder import Coder
+from oai_codec.nrppa.fast.coder import Coder
+from oai_codec.nrppa.fast.shapes import flatten
 from oai_codec.nrppa.reference import decode_reference, encode_reference
-from oai_codec.nrppa.shapes import flatten
 from tests.codec import peer
 from tests.codec.strategies import any_message, edgy, messages, reports
 

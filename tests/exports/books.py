@@ -1,18 +1,19 @@
 """Codebooks and traffic that reach every branch of the exported code."""
 
 import dataclasses
+import time
 from functools import cache
 
 import numpy as np
 
-from oai_bridge.sides.catalog import Catalog
-from oai_bridge.sides.coding import GnbCode
-from oai_bridge.sides.gnb import GnbSide
-from oai_bridge.sides.link import site_wire
-from oai_bridge.sides.measured import Measured
+from oai_bridge.gnb.side import GnbSide
+from oai_bridge.link.epochs import EpochKeys, Measured
+from oai_bridge.link.messages import site_wire
+from oai_bridge.link.tables import GnbCode
 from oai_bridge.sites import Site
 from oai_codec.codebook import Codebook
 from oai_codec.codebook.model import Support
+from oai_codec.layouts import find_layout
 from oai_codec.nrppa import Report, Result, TrpItem, decode_pdu, encode_pdu
 from oai_codec.nrppa.extension import encode_extension
 from oai_codec.rtoa import max_value, zero_value
@@ -61,13 +62,6 @@ def books():
     return [coded_site(), (site, paper), odd_book(), (site, expired)]
 
 
-def catalog_of(site, book):
-    catalog = Catalog(site)
-    catalog.add(site, book)
-    catalog.activate(book.id)
-    return catalog
-
-
 def random_epochs(rng, site, count, trouble, spread_tc=5000):
     """A share `trouble` of the epochs has a silent or saturated TRP, and as many come off beat."""
     shape, top = (count, len(site.trps)), max_value(site.k)
@@ -77,14 +71,16 @@ def random_epochs(rng, site, count, trouble, spread_tc=5000):
     steps = np.where(rng.random(count) < trouble, rng.integers(1, 400, count), 160)
     far = rng.random(count) < trouble / 8
     steps[far] = rng.choice([0, 65535, 65536], far.sum())
-    return Measured(np.full(count, 9), steps.cumsum(), np.zeros(count), rtoa)
+    return Measured(key=EpochKeys.at(9, steps.cumsum()), source_s=np.zeros(count), rtoa=rtoa)
 
 
 def send(site, book, gnb, epochs, layout):
     """The PDUs of a gNB that sends `epochs` as one batch."""
     code = GnbCode.of(site, book, gnb)
-    side = GnbSide(site, gnb, site_wire(site), code, layout=layout, batch=len(epochs), history=0)
-    return side.report(epochs.at_trps(side.columns)).pdus
+    side = GnbSide(
+        site, gnb, site_wire(site), code, layout=find_layout(layout), batch=len(epochs), history=0
+    )
+    return side.report(epochs.at_trps(side.columns), time.time()).pdus
 
 
 def extensions(pdu):

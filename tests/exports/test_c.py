@@ -12,19 +12,20 @@ import numpy as np
 import pytest
 
 from oai_bridge.exports.c_code import export_c
-from oai_bridge.sides.link import gnb_columns, site_wire
+from oai_bridge.link.messages import site_wire
+from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.sites import M_PER_NS
 from oai_codec import CodecError, per
 from oai_codec.codebook import save_codebook
+from oai_codec.layouts.reading import read_reports
+from oai_codec.layouts.record import Form
 from oai_codec.nrppa import Batch, Color, NativeEpoch, Packed, decode_pdu
 from oai_codec.nrppa.extension import decode_extension, encode_extension
-from oai_codec.nrppa.reading import Form, read_reports
 from oai_codec.rtoa import TC_NS
 from tests.exports.books import (
     NAME,
     ZONES,
     books,
-    catalog_of,
     damaged,
     extensions,
     random_epochs,
@@ -39,7 +40,7 @@ OK, MALFORMED, UNKNOWN_GNB, BAD_BATCH = range(4)
 
 
 def all_gnbs():
-    return [(i, *pair, gnb) for i, pair in enumerate(books()) for gnb in gnb_columns(pair[0])]
+    return [(i, *pair, gnb) for i, pair in enumerate(books()) for gnb in pair[0].gnbs]
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +75,7 @@ def call(folder):
 
 
 def encode_call(letter, place, site, gnb, epochs):
-    rtoa = epochs.rtoa[:, gnb_columns(site)[gnb]].ravel()
+    rtoa = epochs.rtoa[:, site.gnbs[gnb]].ravel()
     return [letter, place, time.time(), len(epochs), *epochs.time_slots, *rtoa]
 
 
@@ -145,7 +146,7 @@ def python_reads(site, book, trp_id, data):
     except CodecError:
         return [MALFORMED]
     pdus = [report_of(trp_id, value)]
-    found, refused = read_reports(site_wire(site), pdus, catalog_of(site, book))
+    found, refused = read_reports(site_wire(site), pdus, Catalog.of(site, book))
     if refused:
         return [UNKNOWN_GNB if "no gNB" in refused[0] else BAD_BATCH]
     values = np.where(found.form == Form.SILENT, -1, found.value * (found.form < Form.SILENT))

@@ -5,19 +5,20 @@ import dataclasses
 import numpy as np
 
 from oai_bridge.exports.wireshark import wireshark_dissector
+from oai_bridge.link.messages import Messages, site_wire
+from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.outputs.capture import Capture
-from oai_bridge.sides.link import Messages, gnb_columns, site_wire
 from oai_codec import CodecError
 from oai_codec.codebook import save_codebook
+from oai_codec.layouts.reading import read_reports
+from oai_codec.layouts.record import Form
+from oai_codec.layouts.wire import CODED, Wire
 from oai_codec.nrppa import Color, NativeRequest, Packed, Report, Result, TrpItem, encode_pdu
 from oai_codec.nrppa.extension import decode_extension
 from oai_codec.nrppa.model import REASONS
-from oai_codec.nrppa.reading import Form, read_reports
-from oai_codec.nrppa.wire import CODED, Wire
 from tests.exports.books import (
     NAME,
     books,
-    catalog_of,
     damaged,
     extensions,
     random_epochs,
@@ -44,13 +45,13 @@ def test_every_layout_shows_what_python_reads(tmp_path):
     for site, book in books()[:3]:
         own = [
             pdu
-            for gnb in gnb_columns(site)
+            for gnb in site.gnbs
             for layout in ("per_trp", "packed", "packed_native")
             for plan in ((1, 0), (1, 1), (7, 0.4), (70, 0.05), (30, 0.05, 200))
             for pdu in send(site, book, gnb, random_epochs(rng, site, *plan), layout)[:9]
         ]
         pdus += own
-        expected += [read_reports(site_wire(site), [p], catalog_of(site, book))[0] for p in own]
+        expected += [read_reports(site_wire(site), [p], Catalog.of(site, book))[0] for p in own]
     fields = "codebook_id", "color", "bin", "rtoa", "status", "reason", "after_slots", "site"
     lua = wireshark_dissector(*(book for _, book in books()[:3]))
     packets = dissect(tmp_path, pdus, *fields, lua=lua)

@@ -14,7 +14,7 @@ from tests.released import surface
 HERE = Path(__file__).parent
 RELEASES = [json.loads(file.read_text()) for file in sorted(HERE.glob("api/*.json"))]
 # Defaults that changed their spelling only: the released calls still give what they gave.
-SAME_DEFAULT = {"capture_layout='packed'": "capture_layout='packed'"}
+SAME_DEFAULT = {"capture_layout='packed'": "capture_layout=None"}
 
 
 def cases(part):

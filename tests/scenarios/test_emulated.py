@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from oai_scenarios import Attach, ScenarioError, open_radio, radio, rigs
+from oai_scenarios import Attach, ScenarioError, backends, open_radio, radio
 from oai_scenarios.carrier import Carrier
 from oai_scenarios.emulated import srs
 from oai_scenarios.emulated.gnb import EmulatedGnb
@@ -136,7 +136,7 @@ def test_attach_twice_then_name_a_stall(tmp_path, running_parts, monkeypatch):
 
 
 def test_attach_brings_a_relay_when_none_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr(rigs, "RELAY_LOOKUP_S", 0.05)
+    monkeypatch.setattr(backends, "RELAY_LOOKUP_S", 0.05)
     with ExitStack() as stack:
         gnb = stack.enter_context(EmulatedGnb(4))
         attach = Attach([gnb.t_address], [gnb.address], free_port(), f"ipc://{tmp_path}/none")

@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from oai_bridge import DATA_DIR
 from oai_bridge.inputs import FORMATS, inspect_input
-from oai_bridge.shipped import DATA_DIR
 from oai_tracer import InputError, TWriter
 from oai_tracer import source as source_module
 from oai_tracer.accesses import read_accesses

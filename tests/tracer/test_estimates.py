@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from oai_bridge.shipped import DATA_DIR
+from oai_bridge import DATA_DIR
 from oai_tracer import InputError, TWriter, first_path_ns
 from oai_tracer.events import FREQUENCY_EVENT, TIME_EVENT, TOA_EVENT
 from tests.tracer.builders import SAMPLE_NS, c16, channel, read, read_or_refuse, toas

@@ -9,7 +9,7 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Dot1Q
 from scapy.utils import PcapNgWriter, rdpcap
 
-from oai_bridge.shipped import DATA_DIR
+from oai_bridge import DATA_DIR
 from oai_tracer import InputError
 from oai_tracer.fapi import layers
 from tests.tracer.builders import ETHER, HOSTS, P7, pcap, read, toas

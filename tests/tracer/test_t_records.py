@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oai_bridge.shipped import DATA_DIR
+from oai_bridge import DATA_DIR
 from oai_tracer import InputError, TParser, TWriter, read_blocks
 from oai_tracer.events import TOA_EVENT
 from tests.tracer.builders import read, read_or_refuse, toa_recording, toas

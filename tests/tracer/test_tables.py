@@ -5,7 +5,7 @@ import h5py
 import numpy as np
 import pytest
 
-from oai_bridge.shipped import DATA_DIR
+from oai_bridge import DATA_DIR
 from oai_tracer import InputError, InputWarning, ReadOptions, attach_truth, read_blocks
 from oai_tracer.epochs import to_blocks
 from tests.tracer.builders import read, toas
@@ -108,7 +108,7 @@ def test_lists_in_cells_named_trps_and_numbered_columns():
         ("toa_ns,toa_samples\n1,2\n", {}, "choose among"),
         ("frame\ttoa_ns\n1\t1,234\n", {}, "line 2: '1,234' can be read in two ways"),
         ("time,trp,toa_ns\n1,1,5\n2,2,6\n", {}, "no two TRPs share an epoch"),
-        (b"PK\x03\x04\0\0\0\0", {}, "save the sheet as CSV"),
+        (b"PK\x03\x04\0\0\0\0", {}, "save the sheet as .xlsx or CSV"),
     ],
 )
 def test_what_cannot_be_known_is_asked_for(text, options, cause):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,19 +44,20 @@ class EpochBlock:
     time_s: NDArray[np.float64] | None = None  # the source's own clock
     truth_m: NDArray[np.float64] | None = None  # (epochs, 2); NaN = unknown
     trp_ids: tuple[int, ...] | None = None  # set where the source names TRPs, not antennas
+    has_radio_time: bool = True  # False where `frame` only counts the epochs
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.int64]) -> EpochBlock:
-        return EpochBlock(
-            self.frame[rows],
-            self.slot[rows],
-            self.rnti[rows],
-            self.toa_ns[rows],
-            None if self.time_s is None else self.time_s[rows],
-            None if self.truth_m is None else self.truth_m[rows],
-            self.trp_ids,
+        return replace(
+            self,
+            frame=self.frame[rows],
+            slot=self.slot[rows],
+            rnti=self.rnti[rows],
+            toa_ns=self.toa_ns[rows],
+            time_s=None if self.time_s is None else self.time_s[rows],
+            truth_m=None if self.truth_m is None else self.truth_m[rows],
         )
 
     def __iter__(self) -> Iterator[Epoch]:
@@ -75,18 +76,19 @@ class EpochBlock:
             )
 
 
-def to_blocks(epochs: Iterable[Epoch]) -> Iterator[EpochBlock]:
+def to_blocks(epochs: Iterable[Epoch], has_radio_time: bool = True) -> Iterator[EpochBlock]:
     """Gather epochs into blocks; a new one starts where the antennas or TRPs change."""
     for (_, trp_ids), alike in itertools.groupby(epochs, lambda e: (len(e.toa_ns), e.trp_ids)):
         while rows := list(itertools.islice(alike, BLOCK_EPOCHS)):
             times = np.array([e.time_s for e in rows], dtype=np.float64)
             truths = np.array([e.truth_m or (None, None) for e in rows], dtype=np.float64)
             yield EpochBlock(
-                np.array([e.frame for e in rows], dtype=np.int64),
-                np.array([e.slot for e in rows], dtype=np.int64),
-                np.array([e.rnti for e in rows], dtype=np.int64),
-                np.array([e.toa_ns for e in rows], dtype=np.float64),
-                None if np.isnan(times).all() else times,
-                None if np.isnan(truths).all() else truths,
-                trp_ids,
+                frame=np.array([e.frame for e in rows], dtype=np.int64),
+                slot=np.array([e.slot for e in rows], dtype=np.int64),
+                rnti=np.array([e.rnti for e in rows], dtype=np.int64),
+                toa_ns=np.array([e.toa_ns for e in rows], dtype=np.float64),
+                time_s=None if np.isnan(times).all() else times,
+                truth_m=None if np.isnan(truths).all() else truths,
+                trp_ids=trp_ids,
+                has_radio_time=has_radio_time,
             )

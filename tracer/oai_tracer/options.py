@@ -27,6 +27,7 @@ class ReadOptions:
     columns: Mapping[str, str] = field(default_factory=dict)  # role -> table columns
     unit: str | None = None  # of a table's times of arrival
     decimal: str | None = None  # a table's decimal mark, where its numbers leave that open
+    sheet: str | None = None  # of a workbook; the first that is not empty when None
 
     def __post_init__(self) -> None:
         check_choice("--toa", self.toa, ("oai", "refined"))

@@ -12,6 +12,8 @@ from oai_tracer.source import Location, Progress, Source, open_source
 FORMATS = (
     t_recording.FORMAT,
     hdf5.FORMAT,
+    table.PARQUET,
+    table.WORKBOOK,
     fapi.CAPTURE,
     mqtt.FORMAT,
     tool_text.TEXTLOG,
@@ -22,8 +24,8 @@ FORMATS = (
 )
 
 _FOREIGN = {
-    b"PK\x03\x04": "a ZIP archive or a spreadsheet; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the sheet as CSV",
+    b"PK\x03\x04": "a ZIP archive or a spreadsheet; unpack it, or save the sheet as .xlsx or CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the sheet as .xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it with zstd -d",
 }
 

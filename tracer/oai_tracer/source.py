@@ -10,11 +10,12 @@ import lzma
 import os
 import stat
 import sys
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from oai_tracer.errors import InputError
 from oai_tracer.findings import Findings
@@ -107,6 +108,16 @@ class Source:
             yield self.head
         while data := self._next():
             yield data
+
+    @contextmanager
+    def whole_file(self) -> Iterator[IO[bytes]]:
+        """For formats that are not read in order. A pipe or a packed file is copied first."""
+        if self.compression or not self.file.seekable():
+            with tempfile.TemporaryFile() as copy:
+                copy.writelines(self.chunks())
+                yield copy
+        else:
+            yield self.file
 
     def lines(self) -> Iterator[tuple[list[str], bool]]:
         """Lines as they arrive, in batches. False marks a last line that has no line end."""

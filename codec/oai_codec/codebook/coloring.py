@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from oai_codec.codebook.rows import Ints, Mask
+from oai_codec.arrays import Ints, Mask
 
 
 def dsatur(graph: Mask) -> Ints:

@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from oai_codec.arrays import Ints, Mask
 from oai_codec.codebook.model import Support, Tables, fold
-from oai_codec.codebook.rows import Ints, Mask, leaders
+from oai_codec.codebook.rows import leaders
 
 _REMEMBERED_BYTES = 1 << 27
 

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oai_codec.codebook.rows import Ints, Mask, RowIndex, distinct_rows
+from oai_codec.arrays import Ints, Mask
+from oai_codec.codebook.rows import RowIndex, distinct_rows
 from oai_codec.errors import CodecError
 
 MAX_ALPHABET = 4096

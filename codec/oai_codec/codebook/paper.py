@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from oai_codec.arrays import Ints, Mask
 from oai_codec.codebook.conflicts import Problem
 from oai_codec.codebook.model import Tables, with_table
-from oai_codec.codebook.rows import Ints, Mask
 
 PASSES = 3
 MAX_ORDERS = 24  # all orders up to four TRPs

@@ -16,8 +16,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from oai_codec.arrays import Ints
 from oai_codec.codebook.conflicts import Problem
-from oai_codec.codebook.rows import Ints
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from oai_codec.arrays import Ints
 from oai_codec.codebook.coloring import clique_size, dsatur, iterated_greedy
 from oai_codec.codebook.conflicts import Problem
 from oai_codec.codebook.model import Tables, table_sizes, with_table
 from oai_codec.codebook.objectives import Objective, Sizes, cost, propose
-from oai_codec.codebook.rows import Ints
 
 if TYPE_CHECKING:
     from oai_codec.codebook.repair import Repairer

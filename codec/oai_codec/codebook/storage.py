@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from oai_codec.arrays import Ints
 from oai_codec.atomic import write_atomic
 from oai_codec.codebook.model import MAX_ALPHABET, MAX_GUARD_BINS, Codebook, Support
-from oai_codec.codebook.rows import Ints, RowIndex
+from oai_codec.codebook.rows import RowIndex
 from oai_codec.errors import CodecError
 
 VERSION = 1

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oai_codec.arrays import Ints
 from oai_codec.codebook.model import Codebook
-from oai_codec.codebook.rows import Ints
 from oai_codec.errors import CodecError
 
 

@@ -14,6 +14,7 @@ from oai_codec.nrppa.model import (
     Native,
     NativeEpoch,
     Packed,
+    Payload,
 )
 
 SHORT_COLORS = 128
@@ -44,6 +45,8 @@ def decode_extension(data: bytes) -> Coded:
         return Native(codebook_id, _FROM_ASN[content["reason"]], content["k"], value)
     if choice in _BATCH_OF:
         return Packed(codebook_id, choice, content)
+    if isinstance(content, bytes):
+        return Payload(codebook_id, choice, content)
     holds: Holds = "colors" if choice == _BATCH_OF["colors"] else "bins"
     return Packed(codebook_id, holds, content["number"], _read_batch(content))
 
@@ -60,6 +63,8 @@ def _content(value: Coded) -> per.Tree:
     if isinstance(value, Native):
         native = {"reason": _TO_ASN[value.reason], "k": value.k, "value": _octets(value.value)}
         return "other", ("native", native)
+    if isinstance(value, Payload):
+        return "other", (value.alternative, value.content)
     if value.batch is None:
         return "other", (value.holds, value.number)
     return "other", (_BATCH_OF[value.holds], _batch_tree(value.batch, value.number))

@@ -76,13 +76,22 @@ class Packed:
 
 
 @dataclass(frozen=True, slots=True)
+class Payload:
+    """An alternative that the ASN.1 adds as an OCTET STRING. Its layout knows the content."""
+
+    codebook_id: int
+    alternative: str
+    content: bytes
+
+
+@dataclass(frozen=True, slots=True)
 class Unread:
     """A result that is neither UL-RTOA nor ours, such as an angle."""
 
     name: str
 
 
-Coded = Color | Native | Packed
+Coded = Color | Native | Packed | Payload
 Value = Rtoa | Coded | Unread
 
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import tempfile
 from contextlib import ExitStack
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +56,14 @@ def _blocks(source: Source, options: ReadOptions) -> Blocks:
     count = np.arange(len(rows), dtype=np.int64)
     trp_ids = by_trp_id([int(number) for number in anchors])[1]
     yield EpochBlock(
-        count % FRAMES_PER_CYCLE, 0 * count, 0 * count, toa_ns[order], time_s, truth_m, trp_ids
+        frame=count % FRAMES_PER_CYCLE,
+        slot=0 * count,
+        rnti=0 * count,
+        toa_ns=toa_ns[order],
+        time_s=time_s,
+        truth_m=truth_m,
+        trp_ids=trp_ids,
+        has_radio_time=False,
     )
     return "no burst has all anchors"
 
@@ -66,10 +72,7 @@ def _read_columns(source: Source) -> dict[str, NDArray[Any]]:
     import h5py
 
     with ExitStack() as stack:
-        file: IO[bytes] = source.file
-        if source.compression or not file.seekable():
-            file = stack.enter_context(tempfile.TemporaryFile())
-            file.writelines(source.chunks())
+        file = stack.enter_context(source.whole_file())
         size_bytes = file.seek(0, 2)
         try:
             root = stack.enter_context(h5py.File(file, "r"))

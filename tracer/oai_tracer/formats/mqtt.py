@@ -55,9 +55,9 @@ def _blocks(source: Source, options: ReadOptions) -> Blocks:
             if len(occasion) >= MAX_ANTENNAS or any(g == gnb and i >= index for g, i in occasion):
                 finish()
             occasion[gnb, index] = message
-        yield from to_blocks(epochs.drain())
+        yield from to_blocks(epochs.drain(), has_radio_time=False)
     finish(last=True)
-    yield from to_blocks(epochs.drain(last=True))
+    yield from to_blocks(epochs.drain(last=True), has_radio_time=False)
     return "it holds no whole set of messages"
 
 

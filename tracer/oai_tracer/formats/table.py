@@ -1,4 +1,4 @@
-"""Text tables of times of arrival: wide (a row per epoch) or long (a row per epoch and TRP)."""
+"""Tables of times of arrival: wide (a row per epoch) or long (a row per epoch and TRP)."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from oai_tracer.formats import Blocks, Format
 from oai_tracer.options import ReadOptions
 from oai_tracer.source import Source
 from oai_tracer.sparse import Layout, SparseEpochs, by_index, by_trp_id
-from oai_tracer.tables import cells
+from oai_tracer.tables import cells, sheets
 from oai_tracer.tables.columns import describe, number_of, unit_of
 from oai_tracer.tables.fields import Fields
 from oai_tracer.units import UNITS, converter_to_ns
@@ -33,7 +33,7 @@ def _matches(source: Source) -> bool:
 
 
 def _blocks(source: Source, options: ReadOptions) -> Blocks:
-    table = cells.Table(source, options.decimal)
+    table = cells.Table(source, options.decimal, options.sheet)
     fields = Fields(table, options.columns)
     source.findings.details["columns"] = ", ".join(table.header or [f"{table.width}, unnamed"])
     if "toa" not in fields.columns:
@@ -44,7 +44,8 @@ def _blocks(source: Source, options: ReadOptions) -> Blocks:
     if options.toa == "refined":
         return "--toa refined needs channel estimates, which a table does not have"
     rows = _rows(fields, [_converter(fields, index, options) for index in fields.columns["toa"]])
-    yield from to_blocks(_long(fields, rows) if "trp" in fields.at else _wide(fields, rows))
+    epochs = _long(fields, rows) if "trp" in fields.at else _wide(fields, rows)
+    yield from to_blocks(epochs, has_radio_time="frame" in fields.at)
     return "it has no row with numbers"
 
 
@@ -170,4 +171,6 @@ def _layout(fields: Fields, names: list[str]) -> Layout[str]:
     return [by_number.get(number, "") for number in numbers], trp_ids
 
 
+PARQUET = Format("parquet", "Parquet table", sheets.is_parquet, _blocks)
+WORKBOOK = Format("xlsx", ".xlsx workbook", sheets.is_workbook, _blocks)
 FORMAT = Format("table", "table", _matches, _blocks, vague=True)

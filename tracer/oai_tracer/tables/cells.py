@@ -1,4 +1,4 @@
-"""Rows and numbers of a text table, whatever its delimiter, decimal mark and title."""
+"""Rows and numbers of a table, whatever its delimiter, decimal mark and title."""
 
 from __future__ import annotations
 
@@ -14,9 +14,11 @@ from datetime import UTC, datetime
 
 from oai_tracer.errors import InputError
 from oai_tracer.source import CUT_LINE, Source
+from oai_tracer.tables import sheets
 from oai_tracer.tables.columns import role_of
 
 _SAMPLE_LINES = 200
+_MAGIC_BYTES = 64
 _MAX_LINE_CHARS = 1 << 16
 _DELIMITERS = "\t;|, "  # the earlier wins: semicolons may well have decimal commas between them
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "none", "null", "<na>"}
@@ -32,17 +34,25 @@ _TIME = re.compile(
 class Table:
     """Reads the start of `source` to find its layout; `rows` then streams the data."""
 
-    def __init__(self, source: Source, decimal: str | None = None) -> None:
+    def __init__(
+        self, source: Source, decimal: str | None = None, sheet: str | None = None
+    ) -> None:
         self.source = source
         self.line = 0  # of the row last given out
-        self._unended = False
-        self._lines = self._numbered_lines()
-        sample = list(itertools.islice(self._lines, _SAMPLE_LINES))
-        declared = sample and re.fullmatch(r'"?sep=(.)"?\s*', sample[0][1])  # Excel's hint
-        sample = sample[1:] if declared else sample
-        self.delimiter = declared[1] if declared else find_delimiter([t for _, t in sample])
-        rows = [split(text, self.delimiter) for _, text in sample]
-        self.header, start = _find_header(rows)
+        self.delimiter, self._unended, self._last_line = "", False, 0
+        while len(source.head) < _MAGIC_BYTES and source.extend_head():
+            pass
+        if parquet := sheets.is_parquet(source):
+            decimal = decimal or "."
+            self._rows = _numbered(sheets.parquet_cells(source, decimal))
+        elif sheets.is_workbook(source):
+            decimal = decimal or "."
+            self._rows = _numbered(sheets.workbook_cells(source, decimal, sheet))
+        else:
+            self._rows = self._text_rows()
+        sample = list(itertools.islice(self._rows, _SAMPLE_LINES))
+        rows = [row for _, row in sample]
+        self.header, start = (rows[0], 1) if parquet and rows else _find_header(self._padded(rows))
         if self.header is None:  # a comment line may hold it, as NumPy writes
             start = next((i for i in range(start, len(rows)) if not _is_comment(rows[i])), start)
         self.width = len(self.header or max(rows[start:], key=len, default=[]))
@@ -51,8 +61,10 @@ class Table:
 
     def rows(self, last_column: int) -> Iterator[list[str]]:
         """The data rows that reach `last_column`, the last that the caller needs."""
-        for number, text in itertools.chain(self._sample, self._lines):
-            self.line, row = number, split(text, self.delimiter)
+        for number, row in itertools.chain(self._sample, self._rows):
+            self.line = number
+            if not self.delimiter:
+                row += [""] * (self.width - len(row))
             if not any(row) or row == self.header or _is_comment(row):
                 continue
             if row[0].lower().rstrip(":") in _SUMMARIES:
@@ -124,8 +136,20 @@ class Table:
         self.drop("time stamps ignored because they are not numbers or year-month-day times")
         return None
 
+    def _padded(self, rows: list[list[str]]) -> list[list[str]]:
+        """A sheet does not store the empty cells that end a row."""
+        width = 0 if self.delimiter else max(map(len, rows), default=0)
+        return [row + [""] * (width - len(row)) for row in rows]
+
+    def _text_rows(self) -> Iterator[tuple[int, list[str]]]:
+        lines = self._numbered_lines()
+        sample = list(itertools.islice(lines, _SAMPLE_LINES))
+        declared = sample and re.fullmatch(r'"?sep=(.)"?\s*', sample[0][1])  # Excel's hint
+        sample = sample[1:] if declared else sample
+        self.delimiter = declared[1] if declared else find_delimiter([t for _, t in sample])
+        return ((n, split(text, self.delimiter)) for n, text in itertools.chain(sample, lines))
+
     def _numbered_lines(self) -> Iterator[tuple[int, str]]:
-        self._last_line = 0
         for lines, whole in self.source.lines():
             first, self._unended = self._last_line + 1, not whole
             self._last_line += len(lines)
@@ -135,6 +159,10 @@ class Table:
                     f"a line of over {_MAX_LINE_CHARS} characters is no table row"
                 )
             yield from ((n, text) for n, text in enumerate(lines, first) if text.strip())
+
+
+def _numbered(rows: sheets.Cells) -> Iterator[tuple[int, list[str]]]:
+    return ((number, row) for number, row in enumerate(rows, 1) if any(row))
 
 
 def split(line: str, delimiter: str) -> list[str]:

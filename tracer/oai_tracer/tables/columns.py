@@ -10,14 +10,17 @@ from oai_tracer.source import Source
 from oai_tracer.units import UNITS
 
 _TRUE = "(?:(?:true|truth|gt|pos|position|ue|ref) )*"
-_STATION = "(?:trp|anchor|antenna|ant|gnb|rx|bs|station|receiver)"
+_STATION = (
+    "(?:trp|anchor|antenna|ant|gnb|gnodeb|rx|bs|(?:base )?station|receiver|node|(?:o |r)?ru|rrh"
+    "|ap|access point|radio point|sensor|beacon)"
+)
 _NAMES = {
     "frame": "frame|sfn|frame number",
     "slot": "slot|subframe",
     "rnti": "rnti|c rnti|ue|ue id",
     "epoch": "(?:epoch|burst|occasion|b)(?: id| index| number)?",
     "time": "time|time ?stamp|ts|t|date ?time",
-    "trp": f"{_STATION}s?(?: ?ids?| index| name)?|a id",
+    "trp": f"{_STATION}s?(?: ?ids?| index| idx| name| number| no| nr)?|a id",
     "x": f"{_TRUE}x(?: true| truth| gt| local.*)?",
     "y": f"{_TRUE}y(?: true| truth| gt| local.*)?",
 }
@@ -41,15 +44,15 @@ def unit_of(name: str) -> str | None:
 
 def number_of(name: str) -> int | None:
     """The one number in a name, as in toa2_ns or UWB_07."""
-    numbers = re.findall(r"\d+", _stem(name))
+    numbers = re.findall(r"\d+", stem(name))
     return int(numbers[0]) if len(numbers) == 1 and len(numbers[0]) < 10 else None
 
 
 def role_of(name: str) -> str | None:
     if len(name) > 60:
         return None
-    stem = _stem(name)
-    role = next((role for role, names in _NAMES.items() if re.fullmatch(names, stem)), None)
+    words = stem(name)
+    role = next((role for role, names in _NAMES.items() if re.fullmatch(names, words)), None)
     return role or ("toa" if _toa_kind(name) is not None else None)
 
 
@@ -58,7 +61,7 @@ def find_columns(
 ) -> dict[str, list[int]]:
     """The columns of each role, counted from 0. Only `toa` has more than one."""
     names = header or []
-    columns = {role: _chosen(source, names, width, text) for role, text in mapping.items()}
+    columns = {role: choose_columns(source, names, width, text) for role, text in mapping.items()}
     for role, indexes in columns.items():
         if role != "toa" and len(indexes) > 1:
             raise source.error(f"--column {role} takes one column, not {len(indexes)}")
@@ -71,14 +74,14 @@ def find_columns(
     if "toa" not in mapping and kinds:
         found = [index for index, kind in kinds.items() if kind == min(kinds.values())]
         units = {unit_of(names[index]) for index in found}
-        if len(units) > 1 or len({_stem(names[index]) for index in found}) < len(found):
+        if len(units) > 1 or len({stem(names[index]) for index in found}) < len(found):
             listed = ", ".join(names[index] for index in found)
             raise source.error(f"choose among the columns {listed} with --column toa=NAMES")
         columns["toa"] = sorted(found, key=lambda index: number_of(names[index]) or 0)
     return {role: indexes for role, indexes in columns.items() if indexes}
 
 
-def _chosen(source: Source, names: list[str], width: int, text: str) -> list[int]:
+def choose_columns(source: Source, names: list[str], width: int, text: str) -> list[int]:
     """Columns from a list of names, numbers from 1, and ranges such as 2-25/3 (every third)."""
     folded = [name.casefold() for name in names]
     if text.strip().casefold() == "none" and "none" not in folded:
@@ -112,7 +115,7 @@ def _toa_kind(name: str) -> int | None:
     for kind, words in enumerate(_TOA_WORDS, 1):
         if re.search(rf"\b(?:{words})\b", text):
             return kind
-    station = re.fullmatch(rf"{_STATION} ?\d+", _stem(name))
+    station = re.fullmatch(rf"{_STATION} ?\d+", stem(name))
     return len(_TOA_WORDS) + 1 if station else None
 
 
@@ -120,5 +123,6 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", name.lower())
 
 
-def _stem(name: str) -> str:
+def stem(name: str) -> str:
+    """The words of a name in lower case, without its unit."""
     return " ".join(word for word in _words(name) if word not in _UNIT_WORDS)

@@ -1,0 +1,76 @@
+"""A stored codebook, and the site that it is tied to."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from oai_bridge.errors import BridgeError
+from oai_bridge.sites import Site, Source
+from oai_codec.codebook import Codebook, load_codebook
+from oai_codec.codebook.rates import code_rates
+
+
+def codebook_site(codebook: Codebook, source: str = "codebook") -> Site:
+    """The site as `codebook` was built for it: with its cells, biases and modulus."""
+    table = codebook.site.get("settings")
+    if not isinstance(table, dict):
+        raise BridgeError(f"{source}: holds no site; build it with 'oai-bridge codebook build'")
+    site = Site.from_table(table, f"{source}: its site")
+    support = codebook.support
+    stated = site.digest, site.trp_ids, site.is_tdoa, site.quantizer.bins or site.modulus
+    held = codebook.site.get("digest"), codebook.trp_ids, support.folded, support.alphabet
+    if stated != held or max(codebook.cells.max(), support.cells.max()) >= site.cell_count:
+        raise BridgeError(f"{source}: its tables and its site do not match; rebuild it")
+    return site
+
+
+def open_codebook(source: Source | Codebook, site: Site) -> tuple[Site, Codebook]:
+    """Load a codebook of `site`. The site comes back as the codebook was built for it."""
+    codebook = source if isinstance(source, Codebook) else load_codebook(source)
+    built = codebook_site(codebook, str(source))
+    if site.digest not in (codebook.site.get("made_for"), built.digest):
+        other = "another version of that site" if built.name == site.name else f"site {built.name}"
+        raise BridgeError(
+            f"{source}: not a codebook of site {site.name}; it was built for {other}. "
+            "Name that site, or rebuild it with 'oai-bridge codebook build'"
+        )
+    # A codebook does not depend on these, so they may have changed since it was built.
+    trps = [
+        {**table, "antenna": trp.antenna, "gnb": trp.gnb}
+        for table, trp in zip(built.to_table()["trps"], site.trps, strict=True)
+    ]
+    return built.with_settings(
+        name=site.name,
+        numerology=site.numerology,
+        sample_rate_hz=site.sample_rate_hz,
+        quantizer={"bin_ns": site.settings.quantizer.bin_ns},
+        trps=trps,
+    ), codebook
+
+
+def describe_codebook(codebook: Codebook, source: str = "codebook") -> dict[str, Any]:
+    """The keys of `codebook show --json`."""
+    site = codebook_site(codebook, source)
+    return {
+        "id": codebook.id,
+        "site": site.name,
+        "cell_size_m": site.cell_size_m,
+        "cells": site.cell_count,
+        "trp_ids": list(codebook.trp_ids),
+        "clock_bias_ns": [trp.clock_bias_ns for trp in site.trps],
+        **{key: codebook.settings.get(key) for key in ("method", "objective", "effort", "seed")},
+        "support_model": site.settings.support.model,
+        "guard_bins": codebook.support.guard_bins,
+        "modulus": site.modulus,
+        "support": len(codebook.support),
+        "feasible": len(codebook.feasible),
+        "sizes": list(codebook.sizes),
+        **code_rates(codebook),
+        "lower_bound_bits": codebook.settings.get("lower_bound_bits"),
+        "native_bits": math.log2(site.native_window[1]),
+        "valid_from": codebook.valid_from,
+        "valid_until": codebook.valid_until,
+        "sha256": codebook.sha256,
+        "tables": [table.tolist() for table in codebook.tables],
+    }

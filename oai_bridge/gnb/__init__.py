@@ -1,0 +1,1 @@
+"""The gNB side. It holds no socket and reads no clock, so replays and live runs share it."""

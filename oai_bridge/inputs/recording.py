@@ -1,0 +1,106 @@
+"""Recordings held whole, as training or test data."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from oai_bridge.errors import BridgeError
+from oai_bridge.inputs import ReadOptions, attach_truth, read_blocks
+from oai_bridge.inputs.antennas import in_site_order
+from oai_bridge.sites import Site, Source
+from oai_codec.arrays import Floats, Ints, Mask
+from oai_tracer import EpochBlock, InputWarning
+
+MAX_VALUES = 40_000_000  # epochs times antennas
+_MOST_EPOCHS = 30_000  # evenly spaced ones are enough for biases and residuals
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The epochs that every TRP of a site heard."""
+
+    name: str
+    toa_ns: Floats  # (epochs, TRPs)
+    truth_m: Floats  # (epochs, 2); NaN = unknown
+    incomplete: int = 0  # epochs left out
+
+    def __len__(self) -> int:
+        return len(self.toa_ns)
+
+    @property
+    def located(self) -> Mask:
+        return np.asarray(np.isfinite(self.truth_m).all(axis=1))
+
+    def bins(self, site: Site) -> Ints:
+        return site.bins(site.to_rtoa(self.toa_ns))
+
+    def with_truth(self, purpose: str) -> Recording:
+        """The epochs that have a true position, which `purpose` needs."""
+        if not self.located.any():
+            raise BridgeError(
+                f"{self.name}: holds no true positions, which {purpose} needs; "
+                "give a truth table, or name the columns with --column x=... --column y=..."
+            )
+        return Recording(self.name, self.toa_ns[self.located], self.truth_m[self.located])
+
+    def thinned(self) -> Recording:
+        stride = -(-len(self) // _MOST_EPOCHS)
+        return Recording(self.name, self.toa_ns[::stride], self.truth_m[::stride])
+
+
+def hold_blocks(name: str, blocks: Iterable[EpochBlock]) -> list[EpochBlock]:
+    kept, values = [], 0
+    for block in blocks:
+        kept.append(block)
+        values += block.toa_ns.size
+        if values > MAX_VALUES:
+            raise BridgeError(f"{name}: more than {MAX_VALUES:,} times; use a part of it")
+    return kept
+
+
+def read_inputs(
+    inputs: Source | Sequence[Source], options: ReadOptions | None, truth: Source | None
+) -> tuple[str, list[EpochBlock]]:
+    """The inputs' names, and all their blocks."""
+    sources: list[Source] = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    name = ", ".join(os.fspath(source) for source in sources)
+    if truth is not None and len(sources) > 1:
+        raise BridgeError(f"{truth}: a truth table belongs to one input, but there are several")
+    blocks = (block for source in sources for block in read_blocks(source, options))
+    return name, hold_blocks(name, blocks if truth is None else attach_truth(blocks, truth))
+
+
+def to_recording(name: str, blocks: list[EpochBlock], site: Site) -> Recording:
+    toa_ns = np.concatenate([block.toa_ns for block in in_site_order(site, name, blocks)])
+    truth_m = np.concatenate(
+        [np.full((len(b), 2), np.nan) if b.truth_m is None else b.truth_m for b in blocks]
+    )
+    whole = np.isfinite(toa_ns).all(axis=1)
+    if not whole.any():
+        raise BridgeError(
+            f"{name}: no epoch was heard by all {len(site.trps)} TRPs; "
+            "take the silent ones out of the site"
+        )
+    if incomplete := int((~whole).sum()):
+        text = f"{name}: left out {incomplete} of {len(whole)} epochs, which not every TRP heard"
+        warnings.warn(text, InputWarning, stacklevel=2)
+    return Recording(name, toa_ns[whole], truth_m[whole], incomplete)
+
+
+def read_recording(
+    inputs: Source | Sequence[Source],
+    site: Site,
+    options: ReadOptions | None = None,
+    truth: Source | None = None,
+) -> Recording:
+    """The epochs of `inputs` in the site's TRP order. `truth` is a table of true positions."""
+    options = dataclasses.replace(
+        options or ReadOptions(), fallback_sample_rate_hz=site.sample_rate_hz
+    )
+    return to_recording(*read_inputs(inputs, options, truth), site)

@@ -1,0 +1,1 @@
+"""The LMF side, a file per stage. It holds no socket and reads no clock."""

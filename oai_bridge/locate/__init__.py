@@ -1,0 +1,1 @@
+"""From native bins to a decision, and the clock biases that this needs."""

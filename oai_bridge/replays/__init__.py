@@ -1,0 +1,1 @@
+"""Recordings sent through the gNB side and the LMF side."""

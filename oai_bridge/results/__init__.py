@@ -1,0 +1,1 @@
+"""The figures of replays, live runs, scenarios and `bytes`."""

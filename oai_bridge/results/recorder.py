@@ -1,0 +1,68 @@
+"""Gathers a run's outcomes and bytes into its summary, and hands them on to any files."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from oai_bridge.link.messages import Messages
+from oai_bridge.link.tables import table_bytes
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.results.byte_counter import ByteCounter
+from oai_bridge.results.outcomes import Outcomes
+from oai_bridge.results.summary import Summary
+from oai_bridge.results.tally import Tally
+from oai_codec.layouts.record import Layout
+from oai_codec.layouts.wire import Wire
+
+
+class RunFiles(Protocol):
+    layout: Layout  # whose messages it takes
+
+    def add_outcomes(self, outcomes: Outcomes) -> None: ...
+
+    def add_messages(self, gnb: int, uplink: bool, messages: Messages) -> None: ...
+
+    def finish(self, summary: Summary) -> None: ...
+
+
+class Recorder:
+    """`sent` lists the layouts that the run itself sends; its decisions come from the first."""
+
+    def __init__(
+        self,
+        catalog: Catalog,
+        wire: Wire,
+        batch: int,
+        sent: Sequence[Layout],
+        files: RunFiles | None,
+    ) -> None:
+        capture = (files.layout, files.add_messages) if files else None
+        self.counter = ByteCounter(catalog.site, wire, batch, sent, capture)
+        self._catalog, self._files, self._tally = catalog, files, Tally()
+        self._settings = {"layout": sent[0].name, "batch": batch, "grammar": wire.grammar}
+
+    def add(self, outcomes: Outcomes) -> None:
+        self._tally.add(outcomes)
+        if self._files:
+            self._files.add_outcomes(outcomes)
+
+    def fields(self) -> dict[str, Any]:
+        """The Summary's fields, but for its inputs and warnings. The first codebook is named."""
+        books = self._catalog.books()
+        return {
+            **self._tally.statuses(),
+            **self._tally.errors(),
+            "bytes": self.counter.bytes,
+            "messages": self.counter.messages,
+            "saved_bytes": self.counter.saved_bytes,
+            "table_bytes": sum(table_bytes(site, book) for site, book in books),
+            "site": self._catalog.site.name,
+            "codebook_id": books[0][1].id if books else None,
+            "rate_bits": books[0][1].rate_bits if books else None,
+            **self._settings,
+        }
+
+    def finish(self, summary: Summary) -> None:
+        if self._files:
+            self._files.finish(summary)

@@ -1,1 +1,0 @@
-"""Replays, and the counting that they share with scenario runs."""
