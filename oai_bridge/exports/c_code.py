@@ -35,7 +35,7 @@ def export_c(
     site, book = find_codebook(codebook)
     parts = [(f"gnb{gnb}", "gnb", columns) for gnb, columns in site.gnbs.items()]
     parts.append(("lmf", "lmf", list(range(len(site.trps)))))
-    common = {"site": site, "book": book, "ie_id": ie_id, "bins_id": bins_id(site)}
+    common = {"site": site, "book": book, "ie_id": ie_id, "bins_id": bins_id(site.digest)}
     fixed = sorted(Path(__file__).with_name("c").glob("*.[ch]"))
     with open_folder(Path(out_dir)) as folder:
         for file in *fixed, asn1_dir() / "oai-bridge-extension.asn":

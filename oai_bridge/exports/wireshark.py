@@ -41,5 +41,5 @@ def dissector_for(
         if book:
             add(site, "colors", book.id, 0, book.sizes)
         lowest, count = site.native_window
-        add(site, "bins", bins_id(site), lowest, (count,) * len(site.trps))
+        add(site, "bins", bins_id(site.digest), lowest, (count,) * len(site.trps))
     return "".join(generate("dissector.lua.jinja", alphabets=alphabets.values(), ie_id=ie_id))

@@ -53,7 +53,7 @@ def to_bins(site: Site, columns: Sequence[int], rtoa: Ints) -> Digits:
     reason = _reasons(rtoa, outside_alphabet=at_any_trp(outside))
     lowest, count = site.native_window
     return Digits(
-        codebook_id=bins_id(site),
+        codebook_id=bins_id(site.digest),
         holds="bins",
         radices=(count,) * len(columns),
         values=bins,
@@ -67,7 +67,11 @@ def to_finest_bins(site: Site, rtoa: Ints) -> Digits:
     """UL-RTOA values as their own bins."""
     radices = (max_value(site.k) + 1,) * rtoa.shape[1]
     return Digits(
-        codebook_id=bins_id(site), holds="bins", radices=radices, values=rtoa, reason=_reasons(rtoa)
+        codebook_id=bins_id(site.digest),
+        holds="bins",
+        radices=radices,
+        values=rtoa,
+        reason=_reasons(rtoa),
     )
 
 

@@ -48,6 +48,6 @@ def site_wire(site: Site, grammar: Grammar = "standard", ie_id: int = DEFAULT_IE
     return Wire(grammar, ie_id, site.numerology, site.k)
 
 
-def bins_id(site: Site) -> int:
+def bins_id(site_digest: str) -> int:
     """What native bins carry in place of a codebook id, so that both ends cut them alike."""
-    return int(site.digest[:4], 16)
+    return int(site_digest[:4], 16)

@@ -20,6 +20,7 @@ class Catalog:
     def __init__(self, site: Site) -> None:
         self.site = site
         self._books: dict[int, tuple[Site, Codebook]] = {}
+        self._bins_ids = {bins_id(site.digest)}
         self._active = Schedule(NO_CODEBOOK)
         self._groups = {trp_ids[0]: trp_ids for trp_ids in map(site.gnb_trp_ids, site.gnbs)}
 
@@ -39,6 +40,8 @@ class Catalog:
                 f"two different codebooks have id {codebook.id}; rebuild one with another --id"
             )
         self._books[codebook.id] = site, codebook
+        if site.digest == self.site.digest:  # an agent knows the site as it was before the build
+            self._bins_ids.add(bins_id(codebook.site.get("made_for", site.digest)))
 
     def activate(self, codebook_id: int, from_slots: int | None = None) -> None:
         self._active.switch(codebook_id, from_slots)
@@ -76,7 +79,7 @@ class Catalog:
     ) -> tuple[int, tuple[int, ...]] | None:
         if holds == "bins":
             lowest, count = self.site.native_window
-            return (lowest, (count,) * len(trp_ids)) if codebook_id == bins_id(self.site) else None
+            return (lowest, (count,) * len(trp_ids)) if codebook_id in self._bins_ids else None
         if codebook_id not in self._books:
             return None
         sizes = self.codebook(codebook_id).sizes

@@ -21,3 +21,13 @@ def write_recording(path, toa_ns, frames=None, rnti=0x1234, slot=8):
     events = [toa_event(toa, frame, 1.8e9 + frame / 100, ue, slot) for toa, frame, ue in rows]
     path.write_bytes(WRITER.preamble() + b"".join(events))
     return path
+
+
+def write_table(path, trp_ids, toa_ns, **columns):
+    """A wide table; `columns` come first."""
+    lines = [",".join([*columns, *(f"trp{trp_id}_ns" for trp_id in trp_ids)])]
+    for row, times in enumerate(toa_ns):
+        cells = ["nan" if np.isnan(toa) else f"{toa:.2f}" for toa in times]
+        lines.append(",".join([*(str(column[row]) for column in columns.values()), *cells]))
+    path.write_text("\n".join(lines) + "\n")
+    return path

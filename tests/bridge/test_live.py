@@ -55,7 +55,7 @@ class Network:
         self.toa_ns[::16] = [0, 240, 0, 240]  # infeasible
         self.endpoint = f"tcp://127.0.0.1:{free_port()}"
         self.servers = [socket.create_server(("127.0.0.1", 0)) for _ in range(2)]
-        self.clients, self.processes = {}, []
+        self.clients, self.processes, self.skew_s = {}, [], 0
         self.stop = threading.Event()
         self.thread = threading.Thread(target=self._serve)
         self.thread.start()
@@ -72,7 +72,7 @@ class Network:
         for index in range(400, 400 + 50 * 4 * TIMEOUT_S):  # starts near the frames' wrap-around
             if self.stop.wait(0.02):
                 return
-            now_s = time.time()
+            now_s = time.time() + self.skew_s
             for gnb, server in enumerate(self.servers):
                 with contextlib.suppress(BlockingIOError):
                     client = server.accept()[0]
@@ -116,7 +116,7 @@ class Network:
             if decision["status"] == "faulty":
                 assert decision["cell"] is None
                 continue
-            site = self.sites[decision["codebook_id"]]
+            site = self.sites.get(decision["codebook_id"], self.site)
             cell = native_cells(site, site.to_rtoa(self.toa_ns[[decision["frame"] // 2]]))
             assert [[decision["cell_x"], decision["cell_y"]]] == site.cell_xy(cell).tolist()
 
@@ -216,6 +216,15 @@ def test_curve_admits_only_listed_agents_and_bad_peers_are_told_why(network, cli
     assert "ie_id = 65000" in other_terms.err.read_text()
     network.agent(2, *keys("agents/gnb"))
     network.expect(lmf, status="decoded")
+
+
+def test_a_gnb_whose_clock_is_ahead_shows_in_the_latency(network):
+    network.skew_s = 3
+    lmf = network.lmf()
+    network.agent(1, "--layout", "standard"), network.agent(2, "--layout", "packed_native")
+    network.expect(lmf, cause="native_layout")
+    assert last_words(lmf)["latency_ms"]["min"] < -1000
+    assert "synchronize" in lmf.err.read_text()
 
 
 def test_a_bad_header_gets_a_refusal_and_is_counted(network):

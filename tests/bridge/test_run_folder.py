@@ -95,12 +95,6 @@ def full_run(troubled, tmp_path_factory):
     return out, troubled(out, batch=4)
 
 
-@pytest.fixture
-def no_page(monkeypatch):
-    monkeypatch.setattr(run_folder, "run_page", lambda *_: None)
-    monkeypatch.setattr(run_folder, "write_page", lambda *_: None)
-
-
 def test_epochs_csv_agrees_with_the_summary(full_run):
     out, summary = full_run
     rows = read_csv(out / "epochs.csv")

@@ -17,7 +17,6 @@ from oai_codec.codebook.objectives import Objective, cost
 from oai_codec.codebook.paper import alternate, trp_orders
 from oai_codec.codebook.rows import group_rows
 from oai_codec.errors import CodecError
-from oai_codec.threads import in_threads
 
 Method = Literal["paper", "interval", "search"]
 Progress = Callable[[float, float | None], None]
@@ -46,7 +45,7 @@ class Recipe:
 def find_tables(
     problem: Problem, recipe: Recipe, jobs: int = -1, progress: Progress | None = None
 ) -> Tables:
-    """Zero-error tables. `jobs` changes the speed and nothing else."""
+    """Zero-error tables. `jobs` is joblib's; it changes the speed and nothing else."""
     searching = recipe.method == "search"
     orders = trp_orders(problem.trps, recipe.seed)
     starts = search.modular_starts(problem, recipe.seed) if searching else []
@@ -92,8 +91,15 @@ class _Tasks:
         self.jobs, self._progress, self._done, self._total = 1, progress, 0, total
 
     def run(self, function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:
+        if self.jobs == 1:
+            outputs = (function(*each) for each in arguments)
+        else:
+            from joblib import Parallel, delayed
+
+            parallel = Parallel(self.jobs, prefer="threads", return_as="generator")
+            outputs = parallel(delayed(function)(*each) for each in arguments)
         results = []
-        for output in in_threads(lambda each: function(*each), arguments, self.jobs):
+        for output in outputs:
             results.append(output)
             self._done += 1
             if self._progress:

@@ -75,7 +75,7 @@ def read_batches(results: Results) -> Iterator[Entries]:
     assert isinstance(shape, PackedShape)
     widths = set(shape.batch.natives if shape.batch else ())
     if len(widths) > 1:
-        results.refuse(slice(None), "its native epochs differ in their number of TRPs")
+        results.refuse(slice(None), "no gNB of the site has these TRPs, whose number varies")
         return
     every = PackedFields.of(shape, results.value)
     keys = np.column_stack([results.trp_id, every.codebook_id, every.count, every.radix])

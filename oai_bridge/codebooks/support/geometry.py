@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from oai_bridge.codebooks.support.limits import check_size
 from oai_bridge.sites import M_PER_NS, Site
 from oai_codec.arrays import Floats, Ints
 from oai_codec.codebook.rows import RowIndex, distinct_rows
-from oai_codec.threads import in_threads
 
 _TOLERANCE_BINS = 1e-3  # a tuple that comes this near to being possible is kept
 _ROWS_AT_ONCE = 400_000
@@ -67,10 +66,18 @@ def exact_tuples(site: Site, jobs: int = -1) -> Ints:
     for find in (at_centers, in_boxes):
         batches = _batches(site, xs, ys, margin_m)
         while wave := list(itertools.islice(batches, _WAVE)):
-            for rows in in_threads(find, wave, jobs if len(wave) == _WAVE else 1):
+            for rows in _in_threads(find, wave, jobs if len(wave) == _WAVE else 1):
                 found.add(rows)
         tuples = found.merge()
     return tuples
+
+
+def _in_threads(find: Callable[[Floats], Ints], batches: list[Floats], jobs: int) -> list[Ints]:
+    if jobs == 1:
+        return list(map(find, batches))
+    from joblib import Parallel, delayed
+
+    return list(Parallel(jobs, require="sharedmem")(map(delayed(find), batches)))
 
 
 class _Found:
