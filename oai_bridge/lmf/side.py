@@ -110,6 +110,7 @@ class LmfSide:
         epochs = table[rows]
         decisions = self._run_stages(epochs, unix_s)
         waits = (decisions.status != Status.faulty) & (decisions.cell < 0)
+        table.form[rows[waits]] = epochs.form[waits]  # a colour may have turned out to be silence
         requests = self._recovery.ask(table, rows[waits], decisions[waits], now_s)
         due[rows[waits]] = False
         self.pending, decisions = table[~due], decisions[~waits]

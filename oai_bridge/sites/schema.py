@@ -24,7 +24,7 @@ def _rising(span: tuple[float, float]) -> tuple[float, float]:
 
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
 Span = Annotated[tuple[Metres, Metres], AfterValidator(_rising)]
-SupportModel = Literal["exact", "grid", "calibrated", "trace"]
+SupportModel = Literal["exact", "grid", "calibrated", "trace", "geometric"]
 
 
 class _Table(Settings):
@@ -92,6 +92,7 @@ class Service(_Table):
     cell_size_m: float | None = Field(default=None, ge=1e-3)
     zones: tuple[Zone, ...] = ()
     fingerprints: tuple[Fingerprint, ...] = ()
+    max_speed_m_per_s: float | None = Field(default=None, gt=0, le=1e4)
 
     @model_validator(mode="after")
     def _one_partition(self) -> Self:
@@ -107,6 +108,8 @@ class SupportSettings(_Table):
     timing_error_ns: float = Field(default=0.0, ge=0, le=1e5)
     coverage: float = Field(default=0.9999, ge=0.5, le=0.99999)
     guard_bins: int = Field(default=0, ge=0, le=MAX_GUARD_BINS)
+    flag_rate: float = Field(default=0.01, gt=0, le=0.5)
+    audit: int = Field(default=0, ge=0, le=1 << 20)
 
 
 class SiteFile(_Table):

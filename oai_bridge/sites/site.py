@@ -83,6 +83,9 @@ class Site:
         table = self.to_table()
         for key in ("version", "name", "numerology", "sample_rate_hz"):
             table.pop(key, None)
+        table["service"].pop("max_speed_m_per_s", None)
+        if table.get("support", {}).pop("audit", None) and not table["support"]:
+            del table["support"]
         for trp in table["trps"]:
             del trp["antenna"]
             trp.pop("gnb", None)
