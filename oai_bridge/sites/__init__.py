@@ -6,12 +6,23 @@ import os
 from pathlib import Path
 
 from oai_bridge.errors import BridgeError
+from oai_bridge.sites.fixes import Fixes
 from oai_bridge.sites.quantizer import M_PER_NS
 from oai_bridge.sites.schema import SiteFile, Trp, Zone
 from oai_bridge.sites.site import Site
 from oai_tracer.settings import load_settings
 
-__all__ = ["M_PER_NS", "Site", "Source", "Trp", "Zone", "builtin_sites", "load_site", "to_site"]
+__all__ = [
+    "M_PER_NS",
+    "Fixes",
+    "Site",
+    "Source",
+    "Trp",
+    "Zone",
+    "builtin_sites",
+    "load_site",
+    "to_site",
+]
 
 Source = str | os.PathLike[str]  # a file, or the name of something built in
 

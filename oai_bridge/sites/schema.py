@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from oai_bridge.sites.estimators import ESTIMATORS
 from oai_codec.codebook.model import MAX_ALPHABET, MAX_GUARD_BINS
 from oai_codec.rtoa import Rounding
 from oai_tracer.settings import Settings
@@ -140,24 +141,24 @@ class SiteFile(_Table):
 
     @model_validator(mode="after")
     def _check_trps(self) -> Self:
-        estimator, count = self.service.estimator, len(self.trps)
-        fewest = 1 if estimator == "fingerprint" else 3
-        if not fewest <= count <= MAX_TRPS:
-            raise ValueError(f"trps: {estimator} needs {fewest} to {MAX_TRPS}, found {count}")
+        name, count = self.service.estimator, len(self.trps)
+        estimator = ESTIMATORS[name]
+        if not (fewest := estimator.fewest_trps) <= count <= MAX_TRPS:
+            raise ValueError(f"trps: {name} needs {fewest} to {MAX_TRPS}, found {count}")
         _refuse_repeats((trp.id for trp in self.trps), "trps have the id")
         _refuse_repeats((trp.antenna for trp in self.trps), "trps have the antenna")
         if any(len(point.bins) != count for point in self.service.fingerprints):
             raise ValueError("service.fingerprints: each needs one bin per TRP")
         places = [trp.position_m[:2] for trp in self.trps if trp.position_m]
-        trained = estimator == "fingerprint" and self.support.model in ("trace", "calibrated")
+        trained = not estimator.geometric and self.support.model in ("trace", "calibrated")
         if len(places) < count and not trained:
             raise ValueError(
                 "trps: give each a position_m, or set service.estimator = 'fingerprint' "
                 "and support.model = 'trace' or 'calibrated'"
             )
-        if estimator != "fingerprint" and len(set(places)) < 3:
+        if estimator.geometric and len(set(places)) < 3:
             raise ValueError("trps: a position needs TRPs at three different places (x, y)")
-        if estimator == "closed-form":
+        if estimator.three_ranges_only:
             (x1, y1), (x2, y2), (x3, y3) = places[:3]
             in_line = (x2 - x1) * (y3 - y1) == (x3 - x1) * (y2 - y1)
             if count != 3 or in_line or self.quantizer.measurement != "range":

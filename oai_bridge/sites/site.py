@@ -10,21 +10,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from oai_bridge.errors import BridgeError
-from oai_bridge.estimators.closed_form import closed_form
-from oai_bridge.estimators.fingerprint import nearest_fingerprint
-from oai_bridge.estimators.least_squares import Bounds, least_squares
+from oai_bridge.estimators.least_squares import Bounds
 from oai_bridge.sites.cells import Grid, Zones
+from oai_bridge.sites.estimators import ESTIMATORS
+from oai_bridge.sites.fixes import Fixes, FixMemo
 from oai_bridge.sites.quantizer import M_PER_NS, Quantizer
 from oai_bridge.sites.schema import SiteFile
 from oai_codec.arrays import Floats, Ints, Mask
-from oai_codec.codebook.rows import group_rows
 from oai_codec.rtoa import ns_to_rtoa
 from oai_tracer.settings import validate_settings
-
-_MEMO_TUPLES = 1 << 18
 
 
 class Site:
@@ -51,7 +48,8 @@ class Site:
         self.gnbs: dict[int, list[int]] = {}  # the places of each gNB's TRPs in `trps`
         for column, trp in enumerate(self.trps):
             self.gnbs.setdefault(trp.gnb, []).append(column)
-        self._memo: dict[bytes, int] = {}
+        self.estimator = ESTIMATORS[settings.service.estimator]
+        self._memo = FixMemo(len(self.trps))
 
     def __repr__(self) -> str:
         return f"Site({self.name!r}, {len(self.trps)} TRPs)"
@@ -150,37 +148,40 @@ class Site:
         flight = math.ceil(farthest_m / self.quantizer.width_m[0])
         return -flight, 3 * flight
 
+    def locate(self, bins: ArrayLike, heard: ArrayLike | None = None) -> Fixes:
+        """The position, the TRPs that it rests on, and the cell of each native tuple."""
+        records, at = self._look_up(bins, heard)
+        return Fixes(*(records[field].take(at, axis=0) for field in ("position_m", "used", "cell")))
+
     def decide(self, bins: ArrayLike, heard: ArrayLike | None = None) -> Ints:
         """The service function: the cell of each native tuple, -1 where too few TRPs heard."""
+        records, at = self._look_up(bins, heard)
+        return np.asarray(records["cell"][at])
+
+    def estimate_m(self, bins: Ints, heard: Mask) -> Floats:
+        """The position that the estimator gives for native tuples; NaN where too few heard."""
+        return self._fix(bins, heard).position_m
+
+    def ranges_m(self, bins: Ints) -> Floats:
+        """The bins' centres as distances, less clock biases. UL-TDOA keeps its common term."""
+        return self.quantizer.center_m(bins) - self.bias_m
+
+    def _look_up(self, bins: ArrayLike, heard: ArrayLike | None) -> tuple[NDArray[Any], Ints]:
         rows = self._rows(bins)
         use = np.ones(rows.shape, dtype=bool) if heard is None else np.asarray(heard, dtype=bool)
         if self.is_tdoa:
             rows = rows - np.where(use, rows, 2**62).min(axis=1, keepdims=True)
-        # The lowest bit says whether the TRP was heard.
-        distinct, inverse = group_rows((2 * rows + 1) * use)
-        keys = distinct.astype(np.int32).view(f"V{4 * len(self.trps)}").ravel().tolist()
-        cells = np.array([self._memo.get(key, -2) for key in keys], dtype=np.int64)
-        new = np.flatnonzero(cells == -2)
-        if len(new):
-            cells[new] = self.cell_at(self.estimate_m(distinct[new] >> 1, distinct[new] & 1 == 1))
-            if len(self._memo) + len(new) > _MEMO_TUPLES:
-                self._memo = {}
-            kept = new[:_MEMO_TUPLES].tolist()
-            self._memo.update(zip((keys[i] for i in kept), cells[kept].tolist(), strict=True))
-        return cells[inverse]
+        return self._memo.look_up(rows, use, self._fix)
 
-    def estimate_m(self, bins: Ints, heard: Mask) -> Floats:
-        """The position that the estimator gives for native tuples; NaN where too few heard."""
-        estimator = self.settings.service.estimator
-        ranges_m = self.quantizer.center_m(bins) - self.bias_m
-        if estimator == "fingerprint":
-            known, places_m = self._fingerprints
-            position_m = places_m[nearest_fingerprint(bins, heard, known, self.is_tdoa)]
-        elif estimator == "closed-form":
-            position_m = closed_form(ranges_m, self.anchors_m)
-        else:
-            position_m = least_squares(ranges_m, heard, self.anchors_m, self.area_m, self.is_tdoa)
-        return np.where(heard.sum(axis=1, keepdims=True) >= self.fewest_trps, position_m, np.nan)
+    def _fix(self, bins: Ints, heard: Mask) -> Fixes:
+        position_m, used = self.estimator.estimate(self, bins, heard)
+        enough = heard.sum(axis=1, keepdims=True) >= self.fewest_trps
+        position_m = np.where(enough, position_m, np.nan)
+        return Fixes(position_m, used & enough, self.cell_at(position_m))
+
+    def to_wgs84(self, position_m: ArrayLike) -> Floats | None:
+        """Latitude and longitude of positions (x, y), in degrees; None for a site in metres."""
+        return None
 
     @property
     def fewest_trps(self) -> int:
@@ -218,7 +219,8 @@ class Site:
         return Zones(self.area_m, self.zones)
 
     @cached_property
-    def _fingerprints(self) -> tuple[Ints, Floats]:
+    def fingerprints(self) -> tuple[Ints, Floats]:
+        """The trained tuples and their positions."""
         points = self.settings.service.fingerprints
         if not points:
             raise BridgeError(

@@ -182,6 +182,10 @@ def test_a_decision_depends_on_its_own_heard_differences_alone():
     assert [fresh.decide(bins[[i]], heard[[i]])[0] for i in range(40)] == cells[:40].tolist()
     assert (site.decide(bins, heard) == cells).all()
     assert site.decide(bins[:0]).shape == (0,)
+    fixes = site.locate(bins, heard)
+    assert (fixes.cell == cells).all()
+    assert (site.cell_at(fixes.position_m) == cells).all()
+    assert (fixes.used == heard & (cells >= 0)[:, None]).all()
 
 
 def test_grid_cells(written):
