@@ -17,8 +17,8 @@ ROOT = Path(__file__).parents[1]
 ORDER = {
     "codec/oai_codec": "errors arrays atomic per rtoa ngap codebook nrppa layouts",
     "oai_bridge": """
-        errors columns folder estimators sites inputs locate codebooks link gnb lmf results
-        exports outputs ta_check replays live scenario accounting studies cli __main__
+        errors columns folder estimators sites inputs locate diagnosis codebooks link gnb lmf
+        results exports outputs ta_check replays live scenario accounting studies cli __main__
     """,
 }
 

@@ -59,6 +59,13 @@ def replay_command(
     join: Annotated[
         bool, typer.Option("--join", help="The inputs are different gNBs' recordings of one run.")
     ] = False,
+    estimator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as robust. Default: the site's.")
+    ] = None,
+    max_speed: Annotated[
+        float | None,
+        typer.Option(metavar="M_PER_S", help="Flag cells that the UE cannot have reached."),
+    ] = None,
     out: OutOption = None,
     capture_layout: Annotated[
         str | None, typer.Option(metavar="NAME", help="What reports.pcap holds. Default: --layout.")
@@ -82,6 +89,8 @@ def replay_command(
             batch=batch,
             truth=truth,
             join=join,
+            estimator=estimator,
+            max_speed_m_per_s=max_speed,
             out_dir=out,
             capture_layout=capture_layout,
             grammar=grammar,

@@ -24,12 +24,17 @@ def print_summary(summary: Summary) -> None:
     if summary.causes:
         causes = (f"{name.replace('_', ' ')} {count:,}" for name, count in summary.causes.items())
         print_text(f"causes: {', '.join(causes)}")
-    if (error := summary.position_error_m) and summary.in_true_cell is not None:
-        print_text(
-            f"\nposition error, cell centre to truth: median {error['p50']:.1f} m, "
-            f"90 % {error['p90']:.1f} m, largest {error['max']:.1f} m\n"
-            f"decided cell is the true cell: {100 * summary.in_true_cell:.1f} %"
-        )
+    errors = {"cell centre": summary.position_error_m, "estimate": summary.estimate_error_m}
+    lines = [
+        f"position error, {name} to truth: median {error['p50']:.1f} m, "
+        f"90 % {error['p90']:.1f} m, largest {error['max']:.1f} m"
+        for name, error in errors.items()
+        if error
+    ]
+    if summary.in_true_cell is not None:
+        lines.append(f"decided cell is the true cell: {100 * summary.in_true_cell:.1f} %")
+    if lines:
+        print_text("\n".join(["", *lines]))
     for table in bytes_table(summary), savings_table(summary):
         print_text()
         print_table(*table)

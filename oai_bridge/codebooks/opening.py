@@ -46,6 +46,8 @@ def open_codebook(source: Source | Codebook, site: Site) -> tuple[Site, Codebook
         sample_rate_hz=site.sample_rate_hz,
         quantizer={"bin_ns": site.settings.quantizer.bin_ns},
         trps=trps,
+        service={"max_speed_m_per_s": site.settings.service.max_speed_m_per_s},
+        support={"audit": site.settings.support.audit},
     ), codebook
 
 

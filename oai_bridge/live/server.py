@@ -16,6 +16,7 @@ from oai_bridge.live.provisioning import Provisioner
 from oai_bridge.live.transport import FromAgent, LmfLink, Note
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.decisions import Decisions, Status
+from oai_bridge.lmf.screen import Screen
 from oai_bridge.lmf.side import LmfSide
 from oai_bridge.results.tally import Tally
 from oai_bridge.sites import Site
@@ -52,7 +53,8 @@ class LmfServer:
         self._peers: dict[int, Hashable] = {}
         self._states: dict[int, protocol.AgentState] = {}
         self._told: dict[int, tuple[object, float]] = {}
-        self._tally = Tally()
+        self._tally, self._screen = Tally(), Screen(self.catalog)
+        self._slots_per_s = wire.slots_per_s
         warm_up(site, codebook)
 
     @property
@@ -138,6 +140,7 @@ class LmfServer:
                 self._link.send(self._peers[gnb], protocol.Requests(), asked.pdus)
         if len(decisions):
             latency_ms = 1e3 * (time.time() - decisions.source_s)
+            self._screen.apply(decisions, decisions.time_slots / self._slots_per_s)
             self._tally.add(decisions)
             self._count_latency(latency_ms[decisions.status != Status.faulty])
             self._deliver(decisions, latency_ms)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -13,7 +12,6 @@ from typing import Any
 
 from oai_bridge.codebooks import open_codebook, resolve_codebook
 from oai_bridge.errors import BridgeError
-from oai_bridge.link.messages import site_wire
 from oai_bridge.link.tables import GnbCode
 from oai_bridge.live.agent import Agent
 from oai_bridge.live.security import Security
@@ -21,8 +19,8 @@ from oai_bridge.live.server import LmfServer
 from oai_bridge.live.t_source import TSource
 from oai_bridge.live.transport import Note
 from oai_bridge.live.zmq_transport import open_agent_link, open_lmf_link
-from oai_bridge.lmf.catalog import Catalog
-from oai_bridge.lmf.decisions import NO_CAUSE, Cause, Decisions, Status
+from oai_bridge.lmf.decisions import Decisions
+from oai_bridge.outputs.decision_lines import decision_lines
 from oai_bridge.sites import Site
 from oai_codec import CodecError
 from oai_codec.arrays import Floats
@@ -105,7 +103,7 @@ def serve_lmf(
         raise BridgeError(f"the deadline lies between 0 and 60 s, not {deadline_s}")
 
     def deliver(decisions: Decisions, latency_ms: Floats) -> None:
-        for record in _records(server.catalog, decisions, latency_ms):
+        for record in decision_lines(server.catalog, decisions, latency_ms):
             emit(record)
 
     with open_lmf_link(endpoint, security) as link:
@@ -140,26 +138,3 @@ def _version(path: Path) -> object:
     except OSError:
         return None
     return status.st_ino, status.st_mtime_ns, status.st_size
-
-
-def _records(
-    catalog: Catalog, decisions: Decisions, latency_ms: Floats
-) -> Iterator[dict[str, Any]]:
-    frames, slots = site_wire(catalog.site).stamp(decisions.time_slots)
-    for row, rnti in enumerate(decisions.rnti.tolist()):
-        cell, cause = int(decisions.cell[row]), int(decisions.cause[row])
-        codebook_id, latency = int(decisions.codebook_id[row]), float(latency_ms[row])
-        site = catalog.site_of(codebook_id)
-        x, y = site.cell_xy([cell])[0].tolist()
-        yield {
-            "frame": int(frames[row]),
-            "slot": int(slots[row]),
-            "rnti": rnti,
-            "status": Status(decisions.status[row]).name,
-            "cause": None if cause == NO_CAUSE else Cause(cause).name,
-            "cell_x": None if x < 0 else x,
-            "cell_y": None if y < 0 else y,
-            "cell": site.cell_name(cell) or None,
-            "codebook_id": None if codebook_id < 0 else codebook_id,
-            "latency_ms": round(latency, 3) if math.isfinite(latency) else None,
-        }

@@ -37,9 +37,16 @@ class Cause(IntEnum):
     too_few_heard = 12
     unanswered = 13
     out_of_step = 14
+    unreachable = 15
+    frozen = 16
 
 
 NO_CAUSE = -1
+SCREEN_CAUSES = Cause.unreachable, Cause.frozen
+
+
+def left_out_ids(trp_ids: tuple[int, ...], left_out: int) -> list[int]:
+    return [trp_id for column, trp_id in enumerate(trp_ids) if left_out >> column & 1]
 
 
 def first_cause(**causes: Mask) -> Ints:
@@ -56,6 +63,9 @@ class Decisions(EpochKeys):
     cell: Ints  # in the end, -1 exactly where the epoch is faulty
     codebook_id: Ints  # whose service function gave the cell; NO_CODEBOOK for the site's own
     source_s: Floats
+    position_m: Floats  # (epochs, 2): the estimate itself; NaN where no native values came
+    left_out: Ints  # a bit for each TRP of the site that heard the UE but was not used
+    report: Ints  # a hash of the reported values
 
     @staticmethod
     def faults(key: Ints, cause: Ints | Cause) -> Decisions:
@@ -66,6 +76,9 @@ class Decisions(EpochKeys):
             cell=np.full(len(key), -1),
             codebook_id=np.full(len(key), NO_CODEBOOK),
             source_s=np.full(len(key), np.nan),
+            position_m=np.full((len(key), 2), np.nan),
+            left_out=np.zeros_like(key),
+            report=np.zeros_like(key),
         )
 
     @staticmethod

@@ -10,8 +10,12 @@ import numpy as np
 from oai_bridge.columns import at_any_trp
 from oai_bridge.link.epochs import EpochKeys
 from oai_bridge.lmf.decisions import NO_CAUSE, Cause, Decisions, Status
+from oai_bridge.sites import Site
 from oai_codec.arrays import Floats, Ints, Mask
 from oai_codec.layouts.record import NO_CODEBOOK, Entries, Form
+from oai_codec.nrppa.model import MAX_TRPS
+
+_HASH_WEIGHTS = np.random.default_rng(0).integers(1 << 62, size=MAX_TRPS) | 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,6 +63,11 @@ class Pending(EpochKeys):
     def coded(self) -> Mask:
         """The reports that say nothing without a codebook."""
         return np.asarray((self.form == Form.COLOR) | (self.form == Form.UNKNOWN))
+
+    def bins(self, site: Site) -> Ints:
+        """Of the reports that are native."""
+        whole = self.form == Form.RTOA
+        return np.where(whole, site.bins(np.where(whole, self.value, 0)), self.value)
 
     def with_entries(
         self,
@@ -117,4 +126,7 @@ class Pending(EpochKeys):
             cell=np.full(len(self), -1),
             codebook_id=np.where(self.asked, self.codebook_id, in_force),
             source_s=self.latest_s,
+            position_m=np.full((len(self), 2), np.nan),
+            left_out=np.zeros_like(self.key),
+            report=self.value @ _HASH_WEIGHTS[: self.value.shape[1]],
         )

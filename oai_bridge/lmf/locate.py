@@ -1,4 +1,4 @@
-"""Stage 5: native values to cells."""
+"""Stage 5: native values to positions and cells."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ def locate_natives(
     places = np.flatnonzero(native)
     for site, own in catalog.by_site(decisions.codebook_id[places]):
         rows = places[own]
-        form, value = epochs.form[rows], epochs.value[rows]
-        bins = np.where(form == Form.RTOA, site.bins(np.where(form == Form.RTOA, value, 0)), value)
-        decisions.cell[rows] = locator(site, bins, form != Form.SILENT)
+        own_epochs = epochs if len(rows) == len(epochs) else epochs[rows]
+        heard = own_epochs.form != Form.SILENT
+        fixes = locator(site, own_epochs.bins(site), heard)
+        decisions.cell[rows], decisions.position_m[rows] = fixes.cell, fixes.position_m
+        unused = heard & ~fixes.used & (fixes.cell >= 0)[:, None]
+        decisions.left_out[rows] = unused @ (1 << np.arange(heard.shape[1]))
     decisions.fail(first_cause(too_few_heard=native & (decisions.cell < 0)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -32,14 +32,18 @@ _MAX_CAUSES = 100
 
 
 class LmfSide:
-    """An epoch still incomplete after `deadline_s`, or beyond `max_pending`, is overdue."""
+    """An epoch still incomplete after `deadline_s`, or beyond `max_pending`, is overdue.
+
+    `observe` sees the reports of the epochs that end, beside their decisions.
+    """
 
     def __init__(
         self,
         catalog: Catalog,
         wire: Wire,
         *,
-        locator: Locator = Site.decide,
+        locator: Locator = Site.locate,
+        observe: Callable[[Pending, Decisions], None] = lambda epochs, decisions: None,
         deadline_s: float = math.inf,
         max_pending: int = 1 << 20,
     ) -> None:
@@ -53,6 +57,7 @@ class LmfSide:
         self._columns[list(trp_ids)] = range(len(trp_ids))
         self.pending = Pending.new(np.empty(0, np.int64), len(trp_ids), 0)
         self._closed: OrderedDict[int, float] = OrderedDict()
+        self._observe = observe
         self._locator, self._recovery = locator, Recovery(catalog.site, wire)
 
     def receive(
@@ -114,6 +119,7 @@ class LmfSide:
         requests = self._recovery.ask(table, rows[waits], decisions[waits], now_s)
         due[rows[waits]] = False
         self.pending, decisions = table[~due], decisions[~waits]
+        self._observe(epochs[~waits] if waits.any() else epochs, decisions)
         self._remember(decisions.key, now_s)
         return decisions, requests
 

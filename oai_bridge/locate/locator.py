@@ -1,4 +1,4 @@
-"""What turns native tuples into cells. The LMF side takes any such function."""
+"""What turns native tuples into fixes. The LMF side takes any such function."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oai_bridge.sites import Site
+from oai_bridge.sites import Fixes, Site
 from oai_codec.arrays import Ints, Mask
 from oai_codec.rtoa import is_saturated
 
-# Site, bins and which TRPs heard -> a cell for each epoch, or -1. `Site.decide` is the usual one.
-Locator = Callable[[Site, Ints, Mask], Ints]
+# Site, bins and which TRPs heard -> a fix for each epoch. `Site.locate` is the usual one.
+Locator = Callable[[Site, Ints, Mask], Fixes]
 
 
 def native_cells(site: Site, rtoa: Ints) -> Ints:

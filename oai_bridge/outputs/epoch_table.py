@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from oai_bridge.link.messages import site_wire
 from oai_bridge.lmf.catalog import Catalog
-from oai_bridge.lmf.decisions import NO_CAUSE, Cause, Status
+from oai_bridge.lmf.decisions import NO_CAUSE, Cause, Status, left_out_ids
 from oai_bridge.outputs.tables import csv_text
 from oai_bridge.results.outcomes import Outcomes
 from oai_codec.arrays import Floats, Ints
@@ -21,17 +21,20 @@ _COLUMNS = (
     "frame,slot,status,cell_x,cell_y,rnti,cause,cell,native_cell,wrong_unflagged,codebook_id,"
     "x_m,y_m,true_x_m,true_y_m,true_cell,error_m"
 )
+_ESTIMATE_COLUMNS = "estimate_x_m,estimate_y_m,estimate_error_m,left_out_trps"
 
 
 class EpochTable:
     def __init__(self, file: BinaryIO, catalog: Catalog) -> None:
         self._file, self._catalog = file, catalog
         errors = "".join(f",toa_error_{trp_id}_ns" for trp_id in catalog.site.trp_ids)
-        file.write(f"{_COLUMNS}{errors}\n".encode())
+        degrees = ",latitude,longitude" * (catalog.site.to_wgs84(np.zeros((1, 2))) is not None)
+        file.write(f"{_COLUMNS}{errors},{_ESTIMATE_COLUMNS}{degrees}\n".encode())
 
     def add(self, epochs: Outcomes) -> None:
+        site = self._catalog.site
         columns = [
-            *map(_counts, site_wire(self._catalog.site).stamp(epochs.time_slots)),
+            *map(_counts, site_wire(site).stamp(epochs.time_slots)),
             _texts(epochs.status, lambda status: Status(status).name),
             *map(_counts, epochs.cell_xy.T),
             _counts(epochs.rnti),
@@ -43,7 +46,14 @@ class EpochTable:
             *map(_reals, [*epochs.center_m.T, *epochs.truth_m.T]),
             self._names(epochs, epochs.true_cell),
             *map(_reals, [epochs.error_m, *epochs.toa_error_ns.T]),
+            *map(_reals, [*epochs.position_m.T, epochs.estimate_error_m]),
+            _texts(
+                epochs.left_out, lambda bits: " ".join(map(str, left_out_ids(site.trp_ids, bits)))
+            ),
         ]
+        best_m = np.where(np.isnan(epochs.position_m), epochs.center_m, epochs.position_m)
+        if (degrees := site.to_wgs84(best_m)) is not None:
+            columns += [_reals(column, 8) for column in degrees.T]
         rows = zip(*(column.tolist() for column in columns), strict=True)
         self._file.write("\n".join([*map(",".join, rows), ""]).encode())
 
@@ -65,5 +75,5 @@ def _counts(values: Ints) -> Texts:
     return _texts(values, lambda value: "" if value < 0 else str(value))
 
 
-def _reals(values: Floats) -> Texts:
-    return _texts(values.round(3) + 0.0, lambda value: repr(value) if value == value else "")
+def _reals(values: Floats, digits: int = 3) -> Texts:
+    return _texts(values.round(digits) + 0.0, lambda value: repr(value) if value == value else "")

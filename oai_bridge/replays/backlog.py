@@ -8,6 +8,7 @@ from oai_bridge.columns import at_any_trp
 from oai_bridge.link.epochs import Measured
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.decisions import Cause, Decisions
+from oai_bridge.lmf.screen import Screen
 from oai_bridge.results.outcomes import KnownEpochs, Outcomes
 from oai_codec.arrays import Ints
 
@@ -16,9 +17,13 @@ class Backlog:
     def __init__(self, catalog: Catalog) -> None:
         trps = len(catalog.site.trps)
         self.epochs = KnownEpochs(
-            **vars(Measured.none(trps)), truth_m=np.empty((0, 2)), toa_error_ns=np.empty((0, trps))
+            **vars(Measured.none(trps)),
+            time_s=np.empty(0),
+            truth_m=np.empty((0, 2)),
+            toa_error_ns=np.empty((0, trps)),
         )
         self._catalog, self._decided = catalog, Decisions.none()
+        self._screen = Screen(catalog)
 
     def add(self, epochs: KnownEpochs) -> None:
         self.epochs = KnownEpochs.join([self.epochs, epochs])
@@ -35,4 +40,6 @@ class Backlog:
         decided = Decisions.join([decided, Decisions.faults(lost.key, cause)])
         order = np.argsort(decided.key, kind="stable")
         places = order[np.searchsorted(decided.key[order], ready.key)]
-        return Outcomes.of(self._catalog, ready, decided[places])
+        decided = decided[places]
+        self._screen.apply(decided, ready.time_s)
+        return Outcomes.of(self._catalog, ready, decided)

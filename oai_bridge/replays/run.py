@@ -49,6 +49,8 @@ def replay(
     batch: int = 1,
     truth: Source | None = None,
     join: bool = False,
+    estimator: str | None = None,
+    max_speed_m_per_s: float | None = None,
     out_dir: Source | None = None,
     capture_layout: str | None = None,
     grammar: Grammar = "standard",
@@ -60,7 +62,8 @@ def replay(
     """Replay each input in turn, or with `join` all as one, and count statuses and bytes.
 
     The LMF side decides from `layout`. If that needs a codebook and none is given, the site's own
-    is built and cached. `truth` is a table of true positions.
+    is built and cached. `truth` is a table of true positions. `estimator` and
+    `max_speed_m_per_s` stand in for the site's keys.
     """
     sources = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     if not sources:
@@ -72,7 +75,10 @@ def replay(
         )
     chosen = find_layout(layout)
     captured = find_layout(capture_layout or layout)
-    catalog, codes, sent = Catalog(to_site(site)), {}, [chosen]
+    site, service = to_site(site), {"estimator": estimator, "max_speed_m_per_s": max_speed_m_per_s}
+    if service := {key: value for key, value in service.items() if value is not None}:
+        site = site.with_settings(service=service)
+    catalog, codes, sent = Catalog(site), {}, [chosen]
     if codebook is not None or chosen.needs_codebook:
         catalog = Catalog.of(*resolve_codebook(catalog.site, codebook))
         codes = {g: GnbCode.of(*catalog.books()[0], g, check_support) for g in catalog.site.gnbs}
@@ -96,6 +102,7 @@ def replay(
             for name, blocks in runs:
                 blocks = blocks if truth is None else attach_truth(blocks, truth)
                 run.play(_measure(place, name, blocks), time.time())
+            recorder.warn()
         summary = Summary(**recorder.fields(), inputs=names, warnings=noted)
         recorder.finish(summary)
     return summary
@@ -134,11 +141,19 @@ class _Run:
 
 
 def _measure(site: Site, name: str, blocks: Iterable[EpochBlock]) -> Iterator[KnownEpochs]:
-    clock = RadioClock(site, name)
+    clock, slots_per_s = RadioClock(site, name), site_wire(site).slots_per_s
     for block in blocks:
         truth_m = np.full((len(block), 2), np.nan) if block.truth_m is None else block.truth_m
+        epochs = clock.measure(block, block.toa_ns)
+        time_s = epochs.time_slots / slots_per_s if block.has_radio_time else epochs.source_s
+        if site.settings.service.max_speed_m_per_s and np.isnan(time_s).any():
+            raise BridgeError(
+                f"{name}: the trajectory screen needs a frame number or a time for every epoch; "
+                "name the column with --column time=NAME, or leave out the maximum speed"
+            )
         yield KnownEpochs(
-            **vars(clock.measure(block, block.toa_ns)),
+            **vars(epochs),
+            time_s=time_s,
             truth_m=truth_m,
             toa_error_ns=_timing_errors(site, block.toa_ns, truth_m),
         )

@@ -17,6 +17,7 @@ from oai_codec.arrays import Floats, Ints, Mask
 class KnownEpochs(Measured):
     """Epochs with what only a replay or a scenario knows of them; NaN where it does not."""
 
+    time_s: Floats  # radio time, or the source's where the input has no frame numbers
     truth_m: Floats  # (epochs, 2)
     toa_error_ns: Floats  # (epochs, TRPs)
 
@@ -29,9 +30,11 @@ class Outcomes(Decisions):
     """`Catalog.site_of(codebook_id)` gives the site that names the cells."""
 
     native_cell: Ints
-    true_cell: Ints  # -1 where the truth is unknown
+    true_cell: Ints  # -1 where the truth is unknown or outside the area
     cell_xy: Ints  # (epochs, 2)
     center_m: Floats  # (epochs, 2)
+    rtoa: Ints
+    time_s: Floats
     truth_m: Floats
     toa_error_ns: Floats
 
@@ -45,12 +48,16 @@ class Outcomes(Decisions):
             true[rows] = site.cell_at(epochs.truth_m[rows])
             cell_xy[rows] = site.cell_xy(decisions.cell[rows])
             center_m[rows] = site.cell_center_m(decisions.cell[rows])
+        low_m, high_m = np.reshape(catalog.site.area_m, (2, 2))
+        true[((epochs.truth_m < low_m) | (epochs.truth_m > high_m)).any(axis=1)] = -1
         return cls(
             **vars(replace(decisions, key=epochs.key, source_s=epochs.source_s)),
             native_cell=native,
             true_cell=true,
             cell_xy=cell_xy,
             center_m=center_m,
+            rtoa=epochs.rtoa,
+            time_s=epochs.time_s,
             truth_m=epochs.truth_m,
             toa_error_ns=epochs.toa_error_ns,
         )
@@ -63,3 +70,11 @@ class Outcomes(Decisions):
     def error_m(self) -> Floats:
         """From the centre of the decided cell to the true position."""
         return np.asarray(np.hypot(*(self.center_m - self.truth_m).T))
+
+    @property
+    def estimate_error_m(self) -> Floats:
+        return np.asarray(np.hypot(*(self.position_m - self.truth_m).T))
+
+    @property
+    def truth_outside(self) -> Mask:
+        return np.asarray(np.isfinite(self.truth_m[:, 0]) & (self.true_cell < 0))

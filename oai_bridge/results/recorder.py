@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -14,6 +15,7 @@ from oai_bridge.results.summary import Summary
 from oai_bridge.results.tally import Tally
 from oai_codec.layouts.record import Layout
 from oai_codec.layouts.wire import Wire
+from oai_tracer import InputWarning
 
 
 class RunFiles(Protocol):
@@ -40,6 +42,7 @@ class Recorder:
         capture = (files.layout, files.add_messages) if files else None
         self.counter = ByteCounter(catalog.site, wire, batch, sent, capture)
         self._catalog, self._files, self._tally = catalog, files, Tally()
+        self._colors = sent[0].needs_codebook
         self._settings = {"layout": sent[0].name, "batch": batch, "grammar": wire.grammar}
 
     def add(self, outcomes: Outcomes) -> None:
@@ -47,12 +50,24 @@ class Recorder:
         if self._files:
             self._files.add_outcomes(outcomes)
 
+    def warn(self) -> None:
+        """Of what only the whole run shows."""
+        if outside := self._tally.errors()["truth_outside_area"]:
+            text = (
+                f"{outside:,} true positions lie outside the area of site "
+                f"{self._catalog.site.name} and have no true cell; widen the area, or check that "
+                "the truth uses the site's coordinates"
+            )
+            warnings.warn(text, InputWarning, stacklevel=1)
+
     def fields(self) -> dict[str, Any]:
         """The Summary's fields, but for its inputs and warnings. The first codebook is named."""
         books = self._catalog.books()
         return {
             **self._tally.statuses(),
             **self._tally.errors(),
+            # With colours only the epochs in trouble have an estimate, which is no fair sample.
+            **({"estimate_error_m": None} if self._colors else {}),
             "bytes": self.counter.bytes,
             "messages": self.counter.messages,
             "saved_bytes": self.counter.saved_bytes,

@@ -20,6 +20,9 @@ class Summary:
     faulty: int
     wrong_unflagged: int
     causes: dict[str, int]
+    screened: int = 0
+    estimate_error_m: dict[str, float] | None = None
+    truth_outside_area: int = 0
     position_error_m: dict[str, float] | None
     in_true_cell: float | None
     toa_error_ns: dict[str, float] | None

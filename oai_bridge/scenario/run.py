@@ -134,8 +134,12 @@ def _outcomes(plan: Scenario, radio: Radio, testbed: Testbed, catalog: Catalog) 
     decisions = Decisions.join([testbed.decisions.get(i, missing) for i in range(plan.epochs)])
     frames, slots = np.array([radio.occasion(index) for index in range(plan.epochs)]).T
     injected_ns = np.array([[t.delay_ns[i] for i in site.trp_ids] for t in radio.truths], float)
+    wire = site_wire(site)
+    stamps = frames * wire.slots_per_frame + slots
+    times = stamps[0] + (np.diff(stamps, prepend=stamps[0]) % wire.cycle_slots).cumsum()
     epochs = KnownEpochs(
-        key=EpochKeys.at(decisions.rnti.max(), frames * (10 << site.numerology) + slots),
+        key=EpochKeys.at(decisions.rnti.max(), times),
+        time_s=times / wire.slots_per_s,
         source_s=decisions.source_s,
         rtoa=site.to_rtoa(toa_ns),
         truth_m=np.array([truth.position_m for truth in radio.truths]),

@@ -1,5 +1,6 @@
 """An input's radio clock, and the LMF side's, which has only stamps and arrival times."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -87,7 +88,11 @@ def test_the_locator_is_pluggable():
     site, book = coded_site()
     link, toa = Link(site, book, layout="standard"), flight_ns(site, 2)
     toa[1, 0] = np.nan
-    link.lmf = LmfSide(link.catalog, link.wire, locator=lambda site, bins, heard: heard.sum(axis=1))
+
+    def count_trps(site, bins, heard):
+        return dataclasses.replace(site.locate(bins, heard), cell=heard.sum(axis=1))
+
+    link.lmf = LmfSide(link.catalog, link.wire, locator=count_trps)
     decisions = link.run(measured(site, toa))
     assert decisions.cell.tolist() == [4, 3]
     assert verdicts(decisions) == [("fallback", "native_layout"), ("fallback", "not_heard")]

@@ -59,16 +59,13 @@ def outcomes(catalog, status, cell):
     count, site = len(status), catalog.site
     epochs = random_epochs(np.random.default_rng(0), site, count, 0)
     ids, causes = np.full(count, catalog.known_ids()[0]), np.full(count, -1)
-    decisions = Decisions(
-        key=epochs.key,
-        status=status,
-        cause=causes,
-        cell=cell,
-        codebook_id=ids,
-        source_s=epochs.source_s,
+    decisions = dataclasses.replace(
+        Decisions.faults(epochs.key, causes), status=status, cell=cell, codebook_id=ids
     )
     unknown = {"truth_m": np.full((count, 2), np.nan), "toa_error_ns": epochs.rtoa * np.nan}
-    return Outcomes.of(catalog, KnownEpochs(**vars(epochs), **unknown), decisions)
+    return Outcomes.of(
+        catalog, KnownEpochs(**vars(epochs), time_s=epochs.source_s, **unknown), decisions
+    )
 
 
 @pytest.fixture(scope="module")
