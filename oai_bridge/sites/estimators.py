@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,10 +10,14 @@ from typing import TYPE_CHECKING
 from oai_bridge.estimators.closed_form import closed_form
 from oai_bridge.estimators.fingerprint import nearest_fingerprint
 from oai_bridge.estimators.least_squares import least_squares
+from oai_bridge.sites.quantizer import M_PER_NS
 from oai_codec.arrays import Floats, Ints, Mask
 
 if TYPE_CHECKING:
     from oai_bridge.sites.site import Site
+
+# Three deviations. Many sites state less, or nothing, because it keeps their codebook small.
+_USUAL_ERROR_NS = 9.0
 
 
 @dataclass(frozen=True)
@@ -24,9 +29,24 @@ class Estimator:
     three_ranges_only: bool = False
 
 
+def noise_m(site: Site) -> float:
+    """The deviation to expect of a direct link's bin centre."""
+    timing_m = max(site.settings.support.timing_error_ns, _USUAL_ERROR_NS) / 3 * M_PER_NS
+    width_m = float(site.quantizer.width_m.max())
+    return math.sqrt(timing_m * timing_m + width_m * width_m / 12)
+
+
 def _least_squares(site: Site, bins: Ints, heard: Mask) -> tuple[Floats, Mask]:
     ranges_m = site.ranges_m(bins)
     return least_squares(ranges_m, heard, site.anchors_m, site.area_m, site.is_tdoa), heard
+
+
+def _robust(site: Site, bins: Ints, heard: Mask) -> tuple[Floats, Mask]:
+    from oai_bridge.estimators.robust import robust
+
+    stated = site.settings.support.timing_error_ns >= _USUAL_ERROR_NS
+    place = site.anchors_m, site.area_m, site.is_tdoa
+    return robust(site.ranges_m(bins), heard, *place, noise_m(site), trust=16 if stated else 4)
 
 
 def _closed_form(site: Site, bins: Ints, heard: Mask) -> tuple[Floats, Mask]:
@@ -39,6 +59,7 @@ def _fingerprint(site: Site, bins: Ints, heard: Mask) -> tuple[Floats, Mask]:
 
 
 ESTIMATORS = {
+    "robust": Estimator(_robust),
     "least-squares": Estimator(_least_squares),
     "closed-form": Estimator(_closed_form, three_ranges_only=True),
     "fingerprint": Estimator(_fingerprint, fewest_trps=1, geometric=False),

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from oai_bridge.sites.schema import SiteFile
 from oai_codec.arrays import Floats, Ints
 from oai_codec.rtoa import TC_NS, zero_value
+
+if TYPE_CHECKING:
+    from oai_bridge.sites.schema import SiteFile
 
 M_PER_NS = 0.299792458
 

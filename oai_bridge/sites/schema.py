@@ -89,7 +89,7 @@ class Fingerprint(_Table):
 
 
 class Service(_Table):
-    estimator: Literal["least-squares", "closed-form", "fingerprint"] = "least-squares"
+    estimator: Literal["robust", "least-squares", "closed-form", "fingerprint"] = "least-squares"
     cell_size_m: float | None = Field(default=None, ge=1e-3)
     zones: tuple[Zone, ...] = ()
     fingerprints: tuple[Fingerprint, ...] = ()

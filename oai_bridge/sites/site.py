@@ -160,7 +160,7 @@ class Site:
 
     def estimate_m(self, bins: Ints, heard: Mask) -> Floats:
         """The position that the estimator gives for native tuples; NaN where too few heard."""
-        return self._fix(bins, heard).position_m
+        return self.locate(bins, heard).position_m
 
     def ranges_m(self, bins: Ints) -> Floats:
         """The bins' centres as distances, less clock biases. UL-TDOA keeps its common term."""

@@ -37,7 +37,7 @@ y_m = {y_m}
 bin_ns = {bin_ns!r}  # a native bin; finer bins locate better and cost more bytes
 
 [service]
-estimator = "least-squares"
+estimator = "robust"  # leaves out late and faulty TRPs; "least-squares" trusts them all
 cell_size_m = {cell_size_m!r}  # the LMF side decides which square of this size holds the UE
 
 [support]  # what a codebook must cover; layouts without a codebook ignore it
