@@ -23,10 +23,10 @@ _MOST_EPOCHS = 30_000  # evenly spaced ones are enough for biases and residuals
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """The epochs that every TRP of a site heard."""
+    """Epochs in a site's TRP order."""
 
     name: str
-    toa_ns: Floats  # (epochs, TRPs)
+    toa_ns: Floats  # (epochs, TRPs); NaN = not heard
     truth_m: Floats  # (epochs, 2); NaN = unknown
     incomplete: int = 0  # epochs left out
 
@@ -37,8 +37,30 @@ class Recording:
     def located(self) -> Mask:
         return np.asarray(np.isfinite(self.truth_m).all(axis=1))
 
+    @property
+    def heard(self) -> Mask:
+        return np.isfinite(self.toa_ns)
+
     def bins(self, site: Site) -> Ints:
+        """The bin of a TRP that heard nothing has no meaning."""
         return site.bins(site.to_rtoa(self.toa_ns))
+
+    def whole(self) -> Recording:
+        """The epochs that every TRP heard."""
+        whole = self.heard.all(axis=1)
+        if not whole.any():
+            raise BridgeError(
+                f"{self.name}: no epoch was heard by all {self.toa_ns.shape[1]} TRPs; "
+                "take the silent ones out of the site"
+            )
+        return self.only(whole, "not every TRP heard")
+
+    def only(self, kept: Mask, others: str) -> Recording:
+        """Leave out the other epochs, with a warning that describes them."""
+        if lost := int((~kept).sum()):
+            text = f"{self.name}: left out {lost} of {len(self)} epochs, which {others}"
+            warnings.warn(text, InputWarning, stacklevel=3)
+        return Recording(self.name, self.toa_ns[kept], self.truth_m[kept], self.incomplete + lost)
 
     def with_truth(self, purpose: str) -> Recording:
         """The epochs that have a true position, which `purpose` needs."""
@@ -76,21 +98,20 @@ def read_inputs(
     return name, hold_blocks(name, blocks if truth is None else attach_truth(blocks, truth))
 
 
-def to_recording(name: str, blocks: list[EpochBlock], site: Site) -> Recording:
+def to_recording(
+    name: str, blocks: list[EpochBlock], site: Site, partly_heard: bool = False
+) -> Recording:
     toa_ns = np.concatenate([block.toa_ns for block in in_site_order(site, name, blocks)])
     truth_m = np.concatenate(
         [np.full((len(b), 2), np.nan) if b.truth_m is None else b.truth_m for b in blocks]
     )
-    whole = np.isfinite(toa_ns).all(axis=1)
-    if not whole.any():
-        raise BridgeError(
-            f"{name}: no epoch was heard by all {len(site.trps)} TRPs; "
-            "take the silent ones out of the site"
-        )
-    if incomplete := int((~whole).sum()):
-        text = f"{name}: left out {incomplete} of {len(whole)} epochs, which not every TRP heard"
-        warnings.warn(text, InputWarning, stacklevel=2)
-    return Recording(name, toa_ns[whole], truth_m[whole], incomplete)
+    recording = Recording(name, toa_ns, truth_m)
+    if not partly_heard:
+        return recording.whole()
+    usable = recording.heard.sum(axis=1) >= site.fewest_trps
+    if not usable.any():
+        raise BridgeError(f"{name}: no epoch was heard by {site.fewest_trps} TRPs or more")
+    return recording.only(usable, f"fewer than {site.fewest_trps} TRPs heard")
 
 
 def read_recording(
@@ -98,9 +119,15 @@ def read_recording(
     site: Site,
     options: ReadOptions | None = None,
     truth: Source | None = None,
+    *,
+    partly_heard: bool = False,
 ) -> Recording:
-    """The epochs of `inputs` in the site's TRP order. `truth` is a table of true positions."""
+    """The epochs of `inputs` in the site's TRP order. `truth` is a table of true positions.
+
+    Epochs that some TRP did not hear are left out. With `partly_heard` they stay, with NaN times,
+    if enough TRPs heard them for a decision.
+    """
     options = dataclasses.replace(
         options or ReadOptions(), fallback_sample_rate_hz=site.sample_rate_hz
     )
-    return to_recording(*read_inputs(inputs, options, truth), site)
+    return to_recording(*read_inputs(inputs, options, truth), site, partly_heard)
