@@ -129,6 +129,10 @@ def anomaly(
             effort=effort,
         )
     _deliver(study, figure, out, as_json)
+    if not as_json:
+        print_text()
+        print_table(*study.trajectory_table())
+        print_text(f"\n{study.trajectory_notes()}")
 
 
 @group.command("transfer")

@@ -38,3 +38,6 @@ def print_summary(summary: Summary) -> None:
     for table in bytes_table(summary), savings_table(summary):
         print_text()
         print_table(*table)
+    if summary.diagnosis:
+        print_text("\nWhat is wrong:")
+        print_text("\n".join(f"- {text}" for text in summary.diagnosis))

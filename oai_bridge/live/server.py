@@ -14,6 +14,7 @@ from oai_bridge.errors import BridgeError
 from oai_bridge.live import protocol
 from oai_bridge.live.provisioning import Provisioner
 from oai_bridge.live.transport import FromAgent, LmfLink, Note
+from oai_bridge.live.watch import Watch
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.decisions import Decisions, Status
 from oai_bridge.lmf.screen import Screen
@@ -46,7 +47,14 @@ class LmfServer:
         self.catalog = Catalog.of(site, codebook)
         self._link, self._deliver, self._note = link, deliver, note
         self._deadline_s = deadline_s
-        self._side = LmfSide(self.catalog, wire, deadline_s=deadline_s, max_pending=_MAX_PENDING)
+        self._watch = Watch(site, note)
+        self._side = LmfSide(
+            self.catalog,
+            wire,
+            observe=self._watch.observe,
+            deadline_s=deadline_s,
+            max_pending=_MAX_PENDING,
+        )
         self._provisioner = Provisioner(self.catalog, codebook, self._side.clock, wire, note)
         self._terms = {gnb: protocol.Terms.of(site, gnb, wire) for gnb in self.catalog.site.gnbs}
         self._changes: queue.SimpleQueue[tuple[Site, Codebook, int | None]] = queue.SimpleQueue()
@@ -89,6 +97,7 @@ class LmfServer:
     def summary(self) -> dict[str, Any]:
         return {
             **self._tally.statuses(),
+            **self._watch.finish(),
             "late_results": self._side.late,
             "refused": dict(self._side.refused),
             "latency_ms": self._tally.latency(),

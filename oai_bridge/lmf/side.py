@@ -34,7 +34,7 @@ _MAX_CAUSES = 100
 class LmfSide:
     """An epoch still incomplete after `deadline_s`, or beyond `max_pending`, is overdue.
 
-    `observe` sees the reports of the epochs that end, beside their decisions.
+    `observe` sees the reports of the epochs that end.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class LmfSide:
         wire: Wire,
         *,
         locator: Locator = Site.locate,
-        observe: Callable[[Pending, Decisions], None] = lambda epochs, decisions: None,
+        observe: Callable[[Pending], None] = lambda epochs: None,
         deadline_s: float = math.inf,
         max_pending: int = 1 << 20,
     ) -> None:
@@ -119,7 +119,7 @@ class LmfSide:
         requests = self._recovery.ask(table, rows[waits], decisions[waits], now_s)
         due[rows[waits]] = False
         self.pending, decisions = table[~due], decisions[~waits]
-        self._observe(epochs[~waits] if waits.any() else epochs, decisions)
+        self._observe(epochs[~waits] if waits.any() else epochs)
         self._remember(decisions.key, now_s)
         return decisions, requests
 

@@ -27,7 +27,7 @@ class Chart:
 @dataclass(frozen=True)
 class Page:
     title: str
-    verdict: str
+    verdict: str  # a line for each statement
     tone: Literal["good", "mixed", "bad"]
     sections: dict[str, list[Chart | Table]]
     alerts: list[str] = field(default_factory=list)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from oai_bridge.diagnosis.sample import SAMPLE_EPOCHS, Sample
 from oai_bridge.outputs.byte_charts import (
     BLUE,
     GREEN,
@@ -18,7 +20,7 @@ from oai_bridge.outputs.byte_charts import (
 )
 from oai_bridge.outputs.figures import literal
 from oai_bridge.outputs.page import Chart
-from oai_bridge.outputs.samples import KINDS, SAMPLE_EPOCHS, RunSamples, Sample
+from oai_bridge.outputs.samples import KINDS, RunSamples
 from oai_bridge.outputs.tables import visible
 from oai_bridge.results.outcomes import Outcomes
 from oai_bridge.sites import Site
@@ -26,6 +28,8 @@ from oai_codec.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Injected = Mapping[str, Any]  # a scenario's fault: start, stop, trp and text
 
 _KIND_COLORS = "#9ad7c4", PURPLE, ORANGE, "#3b4350", VERMILION
 _MAX_GRID_LINES = 100
@@ -44,7 +48,7 @@ def map_chart(site: Site, samples: RunSamples) -> Chart:
         if some := sample.epochs:
             x, y = np.where(np.isnan(some.truth_m), some.center_m, some.truth_m).T
             axes.scatter(x, y, 22, color, marker=marker, label=label, zorder=4, lw=0)
-        notes.append(_sampling_note(sample, f"{label} epochs"))
+        notes.append(sampling_note(sample, f"{label} epochs"))
     if placed := {trp.id: trp.position_m[:2] for trp in site.trps if trp.position_m}:
         x, y = np.transpose(list(placed.values()))
         axes.scatter(x, y, 60, GREEN, marker="^", label="TRP", zorder=5)
@@ -52,11 +56,11 @@ def map_chart(site: Site, samples: RunSamples) -> Chart:
             axes.annotate(str(trp_id), place_m, (5, 3), textcoords="offset points", size=8)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     add_legend(axes)
-    notes.append(_sampling_note(samples.everything, "epochs"))
+    notes.append(sampling_note(samples.everything, "epochs"))
     return Chart("map", "Map", figure, " ".join(filter(None, notes)))
 
 
-def status_chart(samples: RunSamples) -> Chart:
+def status_chart(samples: RunSamples, faults: Sequence[Injected]) -> Chart:
     from matplotlib.ticker import EngFormatter
 
     figure, axes = new_axes(4.0)
@@ -75,6 +79,7 @@ def status_chart(samples: RunSamples) -> Chart:
     top = 2 * worst if 0 < worst < 20 else 100
     axes.set(xlabel="epoch, in input order", ylabel="share of epochs (%)", ylim=(0, top))
     axes.set_xlim(0, max(edges[-1], 1))
+    mark_faults(axes, faults, "none")
     axes.xaxis.set_major_formatter(EngFormatter())
     add_legend(axes)
     note = f"Each bar covers {samples.bin_epochs:,} epochs." if samples.bin_epochs > 1 else ""
@@ -83,7 +88,7 @@ def status_chart(samples: RunSamples) -> Chart:
     return Chart("statuses", "Statuses over time", figure, note.strip())
 
 
-def timing_chart(site: Site, sample: Sample, reference: str) -> Chart:
+def timing_chart(site: Site, sample: Sample[Outcomes], reference: str) -> Chart:
     errors_ns = sample.epochs.toa_error_ns if sample.epochs else np.empty(0)
     figure, note = None, "Not known: it needs true positions (--truth) and the TRPs' coordinates."
     if np.isfinite(errors_ns).any():
@@ -97,8 +102,25 @@ def timing_chart(site: Site, sample: Sample, reference: str) -> Chart:
         note = f"Against {reference}: median, quartiles and extremes. "
         if site.is_tdoa:
             note += "Without the term that is common to all TRPs of an epoch. "
-        note += _sampling_note(sample, "epochs")
+        note += sampling_note(sample, "epochs")
     return Chart("timing-error", "Timing error", figure, note.strip())
+
+
+def mark_faults(axes: Axes, faults: Sequence[Injected], fill: str) -> None:
+    """A numbered band for each; the table of injected faults explains the numbers."""
+    for fault in faults:
+        axes.axvspan(fault["start"], fault["stop"], fc=fill, alpha=0.2, lw=0)
+        for edge in fault["start"], fault["stop"]:
+            axes.axvline(edge, color="black", ls=":", lw=0.8)
+        label = f"{fault['number']}: {fault['kind']}" if len(faults) < 3 else fault["number"]
+        axes.text(
+            fault["start"],
+            0.04,
+            f" {label}",
+            transform=axes.get_xaxis_transform(),
+            va="bottom",
+            size=7,
+        )
 
 
 def _draw_cells(axes: Axes, site: Site) -> str:
@@ -135,7 +157,7 @@ def _draw_path(
     axes.plot(x, y, ls=line, marker=marker or ".", ms=size, lw=0.8, color=color, label=label)
 
 
-def _sampling_note(sample: Sample, what: str) -> str:
+def sampling_note(sample: Sample[Outcomes], what: str) -> str:
     if sample.is_whole:
         return ""
     return f"Drawn from a random sample of {SAMPLE_EPOCHS:,} of the {sample.seen:,} {what}."

@@ -8,19 +8,21 @@ from typing import Any
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.decisions import Status
 from oai_bridge.outputs.byte_charts import cause_chart, layout_chart
+from oai_bridge.outputs.error_charts import distribution_chart, residual_chart
 from oai_bridge.outputs.page import Page
-from oai_bridge.outputs.run_charts import map_chart, status_chart, timing_chart
+from oai_bridge.outputs.run_charts import Injected, map_chart, status_chart, timing_chart
 from oai_bridge.outputs.run_text import bytes_table, savings_table, status_table
 from oai_bridge.outputs.samples import RunSamples
 from oai_bridge.outputs.tables import Table
-from oai_bridge.outputs.wording import saving_clause, spoken
+from oai_bridge.outputs.verdict import verdict_lines
+from oai_bridge.outputs.wording import spoken
 from oai_bridge.results.summary import Summary
-from oai_codec.layouts.standard import STANDARD
 
 _SHOWN_ELSEWHERE = {
     *(status.name for status in Status),
     *("wrong_unflagged", "causes", "bytes", "saved_bytes", "warnings", "unmet"),
-    *("position_error_m", "in_true_cell", "toa_error_ns"),
+    *("position_error_m", "in_true_cell", "toa_error_ns", "estimate_error_m"),
+    *("diagnosis", "faults", "advice"),
 }
 _EMULATED = (
     "The radio was emulated: no OAI code ran. These figures show the bridge at work, "
@@ -35,21 +37,28 @@ def run_page(summary: Summary, catalog: Catalog, samples: RunSamples) -> Page:
     reference = "the injected delay" if facts.get("scenario") else "the straight path"
     alerts = [_EMULATED] if facts.get("radio") == "emulated" else []
     alerts += [f"Expectation not met: {text}" for text in unmet]
+    alerts += summary.diagnosis[1:]
     alerts += [f"Warning: {text}" for text in summary.warnings]
     if len(catalog.known_ids()) > 1:
         alerts.append(
             f"The run had several codebooks. The map has the cells of {summary.codebook_id}."
         )
+    faults = facts.get("faults") or []
     clean = summary.decoded == summary.epochs > 0
     return Page(
         f"{subject} at site {summary.site}",
-        _verdict(summary),
-        "bad" if summary.wrong_unflagged or unmet else "good" if clean else "mixed",
+        "\n".join(verdict_lines(summary)),
+        "bad" if summary.diagnosis or unmet else "good" if clean else "mixed",
         {
             "Decisions": [
                 map_chart(site, samples),
-                status_chart(samples),
+                distribution_chart(samples.everything, summary.estimate_error_m is not None),
+                status_chart(samples, faults),
+            ],
+            "TRPs": [
+                residual_chart(site, samples.everything, faults),
                 timing_chart(site, samples.everything, reference),
+                *([_faults_table(faults)] if faults else []),
             ],
             "Bytes": [
                 layout_chart({name: size / epochs for name, size in summary.bytes.items()}),
@@ -67,14 +76,10 @@ def run_page(summary: Summary, catalog: Catalog, samples: RunSamples) -> Page:
     )
 
 
-def _verdict(summary: Summary) -> str:
-    wrong = f"{summary.wrong_unflagged:,}" if summary.wrong_unflagged else "none"
-    text = f"{summary.decoded:,} of {summary.epochs:,} epochs were decoded from {summary.layout}"
-    if summary.decoded:
-        text += f", {wrong} of them to another cell than native reports give"
-    if summary.bytes[STANDARD.name]:
-        text += "; " + saving_clause(summary.bytes, summary.saved_bytes)
-    return text + "."
+def _faults_table(faults: list[Injected]) -> Table:
+    rows = [[str(f["number"]), f"{f['start']} to {f['stop'] - 1}", f["text"]] for f in faults]
+    note = "The figures over time mark them by these numbers."
+    return Table("faults", "Injected faults", ["fault", "epochs", "what"], rows, note)
 
 
 def _causes_note(summary: Summary) -> str:
@@ -94,15 +99,19 @@ def _tables_note(summary: Summary) -> str:
 
 def _error_table(summary: Summary) -> Table:
     keys = {"median": "p50", "90 %": "p90", "99 %": "p99", "largest": "max"}
-    errors = {"position (m)": summary.position_error_m, "timing (ns)": summary.toa_error_ns}
+    errors = {
+        "cell centre (m)": summary.position_error_m,
+        "estimate (m)": summary.estimate_error_m,
+        "timing (ns)": summary.toa_error_ns,
+    }
     rows = [
         [name, *(f"{error[key]:,.2f}" if error else "-" for key in keys.values())]
         for name, error in errors.items()
     ]
-    note = "No true position is known."
+    note = "" if summary.position_error_m else "No true position is known."
     if summary.in_true_cell is not None:
         note = (
-            "Position: from the decided cell's centre to the truth. The decided cell is the true "
+            "Each is the distance from the truth. The decided cell is the true "
             f"one in {100 * summary.in_true_cell:.1f} % of the epochs that have both."
         )
     return Table("errors", "Errors against the truth", ["error", *keys], rows, note)

@@ -6,11 +6,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+from oai_bridge.diagnosis.findings import finding_fields
+from oai_bridge.diagnosis.sample import Sample
 from oai_bridge.link.messages import Messages
 from oai_bridge.link.tables import table_bytes
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.results.byte_counter import ByteCounter
 from oai_bridge.results.outcomes import Outcomes
+from oai_bridge.results.problems import find_problems
 from oai_bridge.results.summary import Summary
 from oai_bridge.results.tally import Tally
 from oai_codec.layouts.record import Layout
@@ -42,11 +45,13 @@ class Recorder:
         capture = (files.layout, files.add_messages) if files else None
         self.counter = ByteCounter(catalog.site, wire, batch, sent, capture)
         self._catalog, self._files, self._tally = catalog, files, Tally()
+        self._sample = Sample[Outcomes]()
         self._colors = sent[0].needs_codebook
         self._settings = {"layout": sent[0].name, "batch": batch, "grammar": wire.grammar}
 
     def add(self, outcomes: Outcomes) -> None:
         self._tally.add(outcomes)
+        self._sample.add(outcomes)
         if self._files:
             self._files.add_outcomes(outcomes)
 
@@ -63,9 +68,10 @@ class Recorder:
     def fields(self) -> dict[str, Any]:
         """The Summary's fields, but for its inputs and warnings. The first codebook is named."""
         books = self._catalog.books()
+        counts = self._tally.statuses() | self._tally.errors()
         return {
-            **self._tally.statuses(),
-            **self._tally.errors(),
+            **counts,
+            **finding_fields(find_problems(self._catalog.site, self._sample, counts)),
             # With colours only the epochs in trouble have an estimate, which is no fair sample.
             **({"estimate_error_m": None} if self._colors else {}),
             "bytes": self.counter.bytes,

@@ -36,6 +36,8 @@ class Summary:
     layout: str = DEFAULT_LAYOUT.name
     batch: int
     grammar: str
+    diagnosis: list[str] = dataclasses.field(default_factory=list)
+    suspect_trps: list[int] = dataclasses.field(default_factory=list)
     inputs: list[str]
     warnings: list[str]
 

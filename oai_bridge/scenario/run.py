@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from oai_bridge.sites import Site, Source, load_site
 from oai_codec.layouts import DEFAULT_LAYOUT
 from oai_codec.nrppa.model import MAX_BATCH
 from oai_scenarios import Attach, Geometry, Radio, Scenario, TrpPlace, load_scenario, open_radio
+from oai_scenarios.faults import describe_fault
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,7 @@ class ScenarioSummary(Summary):
     max_toa_error_ns: float | None
     latency_ms: dict[str, float] | None
     codebooks_used: int
+    faults: list[dict[str, Any]]
     unmet: list[str]
 
 
@@ -64,6 +67,8 @@ def run_scenario(
     if plan.batch > MAX_BATCH:
         raise BridgeError(f"{plan.file}: a batch holds at most {MAX_BATCH} epochs")
     base = load_site(plan.site)
+    if plan.max_speed_m_per_s:
+        base = base.with_settings(service={"max_speed_m_per_s": plan.max_speed_m_per_s})
     site, book = resolve_codebook(base, codebook)
     changes = [
         (change.start, *resolve_codebook(base.with_cell_size(change.cell_size_m), None))
@@ -105,11 +110,26 @@ def run_scenario(
             max_toa_error_ns=(fields["toa_error_ns"] or {}).get("max"),
             latency_ms=server.summary()["latency_ms"],
             codebooks_used=len(set(outcomes.codebook_id[outcomes.status == Status.decoded])),
+            faults=_injected(plan),
             unmet=[],
         )
         summary = dataclasses.replace(summary, unmet=plan.unmet(summary.to_dict()))
         recorder.finish(summary)
     return summary
+
+
+def _injected(plan: Scenario) -> list[dict[str, Any]]:
+    return [
+        {
+            "number": number,
+            "kind": fault.kind,
+            "start": fault.start,
+            "stop": min(getattr(fault, "stop", fault.start + 1) or plan.epochs, plan.epochs),
+            "trp": getattr(fault, "trp", None),
+            "text": describe_fault(fault),
+        }
+        for number, fault in enumerate(plan.faults, 1)
+    ]
 
 
 def _geometry(site: Site) -> Geometry:

@@ -1,9 +1,10 @@
-"""The paper's static screen: what the feasibility test makes of a fault at one TRP."""
+"""What the paper's feasibility test makes of a fault at one TRP, and the trajectory screen."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,11 +14,13 @@ from oai_bridge.errors import BridgeError
 from oai_bridge.outputs.figures import literal, new_figure
 from oai_bridge.sites import Site
 from oai_bridge.studies.results import Row, Study, Table, cell_sizes, cells_label, outcomes, percent
+from oai_bridge.studies.trajectory import trajectory_rows
 from oai_codec.arrays import Floats
 from oai_codec.codebook import Codebook
 from oai_codec.codebook.build import Method, Progress
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 PAPER_CELL_SIZES_M = (5, 100, 500)
@@ -48,7 +51,8 @@ def anomaly_study(
     biases_m = sorted(set(biases_m) - {0}) if biases_m else [n * bin_m for n in _BIASES_BINS]
     sizes = cell_sizes(site, cell_sizes_m, PAPER_CELL_SIZES_M)
     cases = list(_faults(site, trp, positions, biases_m, bin_m, np.random.default_rng(seed)))
-    rows = []
+    rows, walked = [], []
+    walks = trp, max(biases_m, key=abs, default=bin_m), min(positions, PAPER_POSITIONS)
     for done, size in enumerate(sizes):
         codebook = build_codebook(site, method, cell_size_m=size, seed=seed, **build)
         # The version before: the same site with cells twice as large.
@@ -56,10 +60,11 @@ def anomaly_study(
         older = build_codebook(site, method, cell_size_m=other_m, seed=seed, **build)
         head = {"cell_size_m": size, "rate_bits": codebook.rate_bits}
         rows += [head | row for row in _screen(codebook, older, trp, cases)]
+        walked += [head | r for r in trajectory_rows(codebook, *walks, np.random.default_rng(seed))]
         if progress:
             progress(done + 1, len(sizes))
     settings = {"site": site.name, "method": method, "positions": positions, "trp_id": trp_id}
-    return AnomalyStudy(settings | {"seed": seed}, rows)
+    return AnomalyStudy(settings | {"seed": seed, "trajectory_bias_m": walks[1]}, rows, walked)
 
 
 def _faults(
@@ -106,8 +111,36 @@ def _screen(
         yield {"fault": fault, "size_m": size_m, **row, "moved_unflagged_rate": moved}
 
 
+@dataclass(frozen=True)
 class AnomalyStudy(Study):
     name = "anomaly"
+    trajectory: list[Row]
+
+    def to_dict(self) -> Row:
+        return super().to_dict() | {"trajectory": self.trajectory}
+
+    def trajectory_table(self) -> Table:
+        header = ["on walks", "cells", "max speed, m/s", "static, %", "trajectory, %", "either, %"]
+        return header, [
+            [
+                row["fault"],
+                cells_label(row["cell_size_m"]),
+                f"{row['max_speed_m_per_s']:.0f}",
+                f"{100 * row['static_rate']:.2f}",
+                percent(row, "screened"),
+                f"{100 * row['either_rate']:.2f}",
+            ]
+            for row in self.trajectory
+        ]
+
+    def trajectory_notes(self) -> str:
+        return (
+            "The lowest speed is the true one. 'none' gives the false alarms; the others give\n"
+            "the share of the faulty epochs that are flagged. In every tenth epoch, 'elsewhere'\n"
+            "reports another place of the walk, and 'bias' adds "
+            f"{self.settings['trajectory_bias_m']:g} m at the TRP.\n"
+            "'frozen' repeats one report for the last fifth of each walk."
+        )
 
     def table(self) -> Table:
         return ["fault", "cells", "flagged, %", "wrong unflagged, %", "moved unflagged, %"], [
@@ -131,8 +164,10 @@ class AnomalyStudy(Study):
         )
 
     def figure(self) -> Figure:
-        figure = new_figure(8.0, 3.6)
-        panels = zip(figure.subplots(1, 2), ("flagged", "wrong_unflagged"), strict=True)
+        figure = new_figure(11.5, 3.6)
+        *static, walked = figure.subplots(1, 3)
+        self._draw_walks(walked)
+        panels = zip(static, ("flagged", "wrong_unflagged"), strict=True)
         for axes, key in panels:
             for size in dict.fromkeys(row["cell_size_m"] for row in self.rows):
                 rows = [row for row in self.rows if row["cell_size_m"] == size]
@@ -148,6 +183,19 @@ class AnomalyStudy(Study):
         figure.axes[0].legend(title="Service cell")
         figure.suptitle(literal(f"{self.settings['site']}, method {self.settings['method']}"))
         return figure
+
+    def _draw_walks(self, axes: Axes) -> None:
+        """A point for each stated speed."""
+        for size in dict.fromkeys(row["cell_size_m"] for row in self.trajectory):
+            own = [row for row in self.trajectory if row["cell_size_m"] == size]
+            rates = (
+                [100 * row["screened_rate"] for row in own if row["fault"] == fault]
+                for fault in ("none", "elsewhere")
+            )
+            axes.plot(*rates, marker="o", clip_on=False)
+        axes.set(xlabel="Trajectory screen: false alarms (%)", ylim=(0, 100), xlim=(0, None))
+        axes.set_ylabel("Reports from elsewhere, flagged (%)")
+        axes.grid(alpha=0.3)
 
 
 def _fault_label(row: Row) -> str:

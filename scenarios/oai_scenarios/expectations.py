@@ -48,6 +48,7 @@ class Bounds(Settings):
     fallback: Bound | None = None
     flagged: Bound | None = None
     faulty: Bound | None = None
+    screened: Bound | None = None
     wrong_unflagged: Bound | None = None
     max_toa_error_ns: Bound | None = None
     codebooks_used: Bound | None = None

@@ -51,6 +51,13 @@ class SilentTrp(_Timed):
     trp: int
 
 
+class Elsewhere(_Timed):
+    """The signal comes from another place than the UE's, as when two UEs are mixed up."""
+
+    kind: Literal["elsewhere"]
+    position_m: tuple[float, float]
+
+
 class ReportFault(_Timed):
     """A gNB's report is stale, lost, doubled, or made with a codebook the LMF side lacks."""
 
@@ -67,4 +74,22 @@ class CodebookChange(Settings):
 
 
 RadioFault = NlosBias | ClockDrift | SilentTrp
-Fault = Annotated[RadioFault | ReportFault | CodebookChange, Field(discriminator="kind")]
+Fault = Annotated[
+    RadioFault | Elsewhere | ReportFault | CodebookChange, Field(discriminator="kind")
+]
+
+
+def describe_fault(fault: Fault) -> str:
+    match fault:
+        case NlosBias():
+            return f"TRP {fault.trp} hears the UE {fault.bias_ns:g} ns late"
+        case ClockDrift():
+            return f"The clock of TRP {fault.trp} drifts by {fault.ns_per_epoch:g} ns an epoch"
+        case SilentTrp():
+            return f"TRP {fault.trp} hears nothing"
+        case Elsewhere():
+            return "The signal comes from ({:g}, {:g}) m".format(*fault.position_m)
+        case CodebookChange():
+            return f"The codebook changes to cells of {fault.cell_size_m:g} m"
+    state = "made with another codebook" if fault.kind == "codebook_mismatch" else fault.kind
+    return f"The reports of {'every gNB' if fault.gnb is None else f'gNB {fault.gnb}'} are {state}"

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from oai_scenarios.errors import ScenarioError
-from oai_scenarios.faults import ClockDrift, NlosBias, RadioFault, ReportFault, SilentTrp
+from oai_scenarios.faults import ClockDrift, Elsewhere, NlosBias, RadioFault, ReportFault, SilentTrp
 from oai_scenarios.geometry import LIGHT_M_PER_NS, Geometry, TrpPlace
 from oai_scenarios.scenario import Scenario
 
@@ -53,6 +53,9 @@ def plan_epochs(
 def _delay_ns(
     scenario: Scenario, trp: TrpPlace, epoch: int, ue_m: tuple[float, float, float]
 ) -> float | None:
+    for fault in scenario.faults:
+        if isinstance(fault, Elsewhere) and fault.active(epoch):
+            ue_m = *fault.position_m, ue_m[2]
     delay_ns = math.dist(ue_m, trp.position_m) / LIGHT_M_PER_NS
     delay_ns += trp.clock_bias_ns + scenario.drift.at(epoch)
     for fault in scenario.faults:

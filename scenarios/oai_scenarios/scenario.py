@@ -50,6 +50,7 @@ class Scenario(Settings):
     batch: int = Field(default=1, ge=1)
     noise_rms: float = Field(default=10.0, ge=0, le=32767)  # per I and Q, in int16 counts
     oai_toa: Literal["oai", "refined"] = "oai"  # on real OAI: its own estimate, or ours
+    max_speed_m_per_s: float | None = Field(default=None, gt=0, le=1e4)  # in place of the site's
     path: UePath | None = None
     random_access: RandomAccess | None = None
     drift: CommonDrift = CommonDrift()

@@ -10,6 +10,7 @@ import threading
 import time
 from importlib.resources import files
 
+import numpy as np
 import pytest
 import zmq
 
@@ -225,6 +226,18 @@ def test_a_gnb_whose_clock_is_ahead_shows_in_the_latency(network):
     network.expect(lmf, cause="native_layout")
     assert last_words(lmf)["latency_ms"]["min"] < -1000
     assert "synchronize" in lmf.err.read_text()
+
+
+def test_the_lmf_side_gives_estimates_and_names_a_trp_whose_clock_is_off(network):
+    network.toa_ns = flight_ns(network.site, 512).round() + np.array([0, 0, 150, 0])
+    lmf = network.lmf()
+    network.agent(1, "--layout", "standard"), network.agent(2, "--layout", "standard")
+    network.expect(lmf, 80, cause="native_layout")
+    summary, last = last_words(lmf), [d for d in decisions(lmf) if d["cell"]][-1]
+    assert summary["suspect_trps"] == [3]
+    assert summary["diagnosis"][-1] in lmf.err.read_text().splitlines()
+    cell = network.site.cell_at([last["estimate_x_m"], last["estimate_y_m"]])
+    assert network.site.cell_name(cell[0]) == last["cell"]
 
 
 def test_a_bad_header_gets_a_refusal_and_is_counted(network):

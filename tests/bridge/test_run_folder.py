@@ -17,12 +17,13 @@ from scapy.layers.sctp import SCTP, SCTPChunkData
 from scapy.utils import rdpcap
 
 from oai_bridge import DATA_DIR
+from oai_bridge.diagnosis.sample import SAMPLE_EPOCHS
 from oai_bridge.link.messages import Messages, site_wire
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.decisions import Decisions, Status
 from oai_bridge.outputs import capture, packets, run_folder
 from oai_bridge.outputs.run_page import run_page
-from oai_bridge.outputs.samples import SAMPLE_EPOCHS, RunSamples
+from oai_bridge.outputs.samples import RunSamples
 from oai_bridge.replays.run import replay
 from oai_bridge.results.outcomes import KnownEpochs, Outcomes
 from oai_bridge.results.summary import Summary
@@ -114,13 +115,12 @@ def test_epochs_csv_agrees_with_the_summary(full_run):
 def test_the_report_is_whole_and_self_contained(full_run):
     out, summary = full_run
     page = Html(out / "report.html")
-    assert f"{summary.decoded} of 120 epochs were decoded" in page.text
-    assert f"{summary.wrong_unflagged} of them to another cell" in page.text
-    assert "the codebook itself costs" in page.text
+    assert f"located in {120 - summary.faulty} of 120 epochs" in page.text
+    assert f"{summary.wrong_unflagged} of 120 epochs were decoded with no flag" in page.text
     figures = {path.read_bytes() for path in out.glob("figures/*.svg")}
     assert {base64.b64decode(link.partition(";base64,")[2]) for link in page.links} == figures
-    assert len(figures) == 4
-    assert [path.read_bytes()[:4] for path in out.glob("figures/*.pdf")] == [b"%PDF"] * 4
+    assert len(figures) == 5
+    assert [path.read_bytes()[:4] for path in out.glob("figures/*.pdf")] == [b"%PDF"] * 5
     table = {row["layout"]: int(row["NRPPa bytes"]) for row in read_csv(out / "tables/bytes.csv")}
     assert table == summary.bytes
 
@@ -245,4 +245,4 @@ def test_the_demo_shows_its_truth(cli, tmp_path):
     assert max(float(row["error_m"]) for row in rows) == summary["position_error_m"]["max"]
     errors_ns = [float(row[f"toa_error_{trp}_ns"]) for row in rows for trp in range(1, 5)]
     assert max(map(abs, errors_ns)) == summary["toa_error_ns"]["max"]
-    assert len(Html(tmp_path / "report.html").links) == 5
+    assert len(Html(tmp_path / "report.html").links) == 7

@@ -118,3 +118,12 @@ def test_figures_repeat_and_keep_text_as_text(tmp_path):
     assert all(render(format) == render(format) for format in ("svg", "pdf"))
     with pytest.raises(BridgeError, match=r"\.svg"):
         save_figure(new_figure(), tmp_path / "figure.gif")
+
+
+def test_the_trajectory_screen_finds_what_the_static_one_cannot():
+    study = anomaly_study(load_site("square-100"), positions=3000)
+    true_speed = {row["fault"]: row for row in reversed(study.to_dict()["trajectory"])}
+    assert true_speed["none"]["either_rate"] < 0.005
+    assert true_speed["elsewhere"]["static_rate"] < 0.01
+    assert true_speed["elsewhere"]["screened_rate"] > 0.7
+    assert true_speed["frozen"]["screened_rate"] > 0.7
