@@ -15,7 +15,7 @@ from oai_codec.layouts import LAYOUTS
 ROOT = Path(__file__).parents[1]
 # Each part may import only those before it.
 ORDER = {
-    "codec/oai_codec": "errors arrays atomic per rtoa ngap codebook nrppa layouts",
+    "codec/oai_codec": "errors arrays atomic per rtoa ngap codebook nrppa procedures layouts",
     "oai_bridge": """
         errors columns folder estimators sites inputs locate diagnosis codebooks link gnb lmf
         results exports outputs ta_check replays live scenario accounting studies cli __main__

@@ -1,4 +1,7 @@
-"""The modules in asn1/, compiled by asn1tools for aligned PER."""
+"""The modules in asn1/, compiled by asn1tools for aligned PER.
+
+Those in a subfolder are compiled apart, and only when a call names that `folder`.
+"""
 
 from __future__ import annotations
 
@@ -20,34 +23,35 @@ def asn1_dir() -> Path:
 
 
 @cache
-def definitions() -> dict[str, Any]:
+def definitions(folder: str = "") -> dict[str, Any]:
     """The modules as asn1tools parses them."""
     import asn1tools
 
-    return dict(asn1tools.parse_files(sorted(map(str, asn1_dir().glob("*.asn")))))
+    files = {asn1_dir() / "containers.asn", *(asn1_dir() / folder).glob("*.asn")}
+    return dict(asn1tools.parse_files(sorted(map(str, files))))
 
 
 @cache
-def _codec() -> Any:
+def _codec(folder: str) -> Any:
     import asn1tools
 
-    return asn1tools.compile_dict(copy.deepcopy(definitions()), "per")
+    return asn1tools.compile_dict(copy.deepcopy(definitions(folder)), "per")
 
 
-def encode(name: str, tree: Tree) -> bytes:
+def encode(name: str, tree: Tree, folder: str = "") -> bytes:
     import asn1tools
 
     try:
-        return bytes(_codec().encode(name, tree, check_types=False, check_constraints=True))
+        return bytes(_codec(folder).encode(name, tree, check_types=False, check_constraints=True))
     except asn1tools.Error as error:
         raise CodecError(str(error)) from None
 
 
-def decode(name: str, data: bytes) -> Tree:
+def decode(name: str, data: bytes, folder: str = "") -> Tree:
     import asn1tools
 
     try:
-        return _codec().decode(name, data, check_constraints=True)
+        return _codec(folder).decode(name, data, check_constraints=True)
     except asn1tools.Error as error:
         raise CodecError(str(error)) from None
     except (LookupError, ValueError, TypeError, NotImplementedError) as error:
@@ -55,11 +59,11 @@ def decode(name: str, data: bytes) -> Tree:
         raise CodecError(f"{name}: not valid PER ({error})") from None
 
 
-def decode_whole(name: str, data: bytes) -> Tree:
+def decode_whole(name: str, data: bytes, folder: str = "") -> Tree:
     """Decode `data`, refusing trailing bytes, set padding bits and choices that we do not know."""
-    tree = decode(name, data)
+    tree = decode(name, data, folder)
     try:
-        again = encode(name, tree)
+        again = encode(name, tree, folder)
     except (CodecError, KeyError):
         raise CodecError(f"{name}: holds an alternative that this release does not know") from None
     if again != data:
