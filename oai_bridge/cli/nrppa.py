@@ -23,16 +23,14 @@ def decode(
     as_json: JsonFlag = False,
 ) -> None:
     """Print NRPPa PDUs of either grammar, a line each."""
-    from oai_bridge.inputs.pdu_listing import describe_line, describe_pdu, pdus_of
+    from oai_bridge.inputs.pdu_listing import describe_line, describe_pdus, pdus_of
     from oai_codec import CodecError
 
     name, pdus = pdus_of(source)
     damaged = False
-    for number, data in enumerate(pdus, 1):
-        try:
-            record = describe_pdu(data, ie_id)
-        except CodecError as error:
-            print_note(f"error: {name}, PDU {number}: not valid NRPPa in aligned PER: {error}")
+    for number, record in enumerate(describe_pdus(pdus, ie_id), 1):
+        if isinstance(record, CodecError):
+            print_note(f"error: {name}, PDU {number}: not valid NRPPa in aligned PER: {record}")
             damaged = True
         else:
             print_json(record) if as_json else print_text(describe_line(record))

@@ -5,14 +5,20 @@ from __future__ import annotations
 import dataclasses
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from oai_bridge.errors import BridgeError
-from oai_codec import nrppa, rtoa_to_ns
+from oai_codec import CodecError, nrppa, rtoa_to_ns
+from oai_codec.procedures.messages import Message, decode_message
 from oai_codec.rtoa import max_value
 
 _MESSAGES = {"report": "MeasurementReport", "response": "MeasurementResponse"}
+_ASKED = (
+    *("measurement_id", "cause", "reporting", "trp_ids", "quantities", "wanted", "srs_wanted"),
+    *("activate", "frame", "slot"),
+)
+_LOOKAHEAD = 1000
 _HEX = re.compile(r"\s*(?:0x)?([0-9a-f\s:]+)", re.IGNORECASE)
 
 
@@ -29,11 +35,28 @@ def pdus_of(hex_or_file: str) -> tuple[str, Iterable[bytes]]:
     return "the argument", [bytes.fromhex(digits)]
 
 
+def describe_pdus(pdus: Iterable[bytes], ie_id: int) -> Iterator[dict[str, Any] | CodecError]:
+    """A PDU that is the same in both grammars takes that of the one before it, or else after it."""
+    waiting: list[dict[str, Any] | CodecError] = []
+    grammar = None
+    for data in pdus:
+        try:
+            waiting.append(record := describe_pdu(data, ie_id))
+            grammar = record["grammar"] or grammar
+        except CodecError as error:
+            waiting.append(error)
+        if grammar or len(waiting) > _LOOKAHEAD:
+            yield from (r | {"grammar": grammar} if isinstance(r, dict) else r for r in waiting)
+            waiting.clear()
+    yield from waiting
+
+
 def describe_pdu(data: bytes, ie_id: int = nrppa.DEFAULT_IE_ID) -> dict[str, Any]:
     """`measurements` holds the standard UL-RTOA fields only; a colour is never one of them."""
     pdu = nrppa.decode_pdu(data, ie_id)
     record: dict[str, Any] = {
         "message": _name(pdu),
+        "name": _name(pdu),
         "grammar": pdu.grammar,
         "transaction": pdu.transaction,
         "bytes": len(data),
@@ -51,21 +74,47 @@ def describe_pdu(data: bytes, ie_id: int = nrppa.DEFAULT_IE_ID) -> dict[str, Any
                 key, fields = _result(result.value)
                 place = {"frame": result.frame, "slot": result.slot}
                 record[key].append({"trp_id": item.trp_id, **fields, **place})
+    else:
+        try:
+            message = decode_message(data, pdu.grammar)
+        except CodecError as error:
+            record["skipped"].append({"unread": str(error)})
+        else:
+            record |= _procedure(message) if message else {}
     return record
 
 
 def describe_line(record: dict[str, Any]) -> str:
-    parts = [
-        f"{record['message']}, {record['grammar'] or 'either'} grammar, {record['bytes']} bytes"
-    ]
+    parts = [f"{record['name']}, {record['grammar'] or 'either'} grammar, {record['bytes']} bytes"]
+    parts += (f"{key}={_text(record[key])}" for key in _ASKED if key in record)
+    parts += (_pairs(trp).replace("id=", "TRP ", 1) for trp in record.get("trps", ()))
+    if record.get("srs"):
+        parts.append(f"SRS {_pairs(record['srs'])}")
     for found in record["measurements"]:
         time = "out of range" if found["toa_ns"] is None else f"{found['toa_ns']:.1f} ns"
         parts.append(f"TRP {found['trp_id']} k{found['k']} = {found['value']} ({time})")
-    for other in (*record["extensions"], *record["skipped"]):
-        parts.append(
-            " ".join(f"{key}={value}" for key, value in other.items() if value is not None)
-        )
-    return "; ".join(parts)
+    return "; ".join([*parts, *map(_pairs, (*record["extensions"], *record["skipped"]))])
+
+
+def _pairs(fields: dict[str, Any]) -> str:
+    return " ".join(f"{key}={value}" for key, value in fields.items() if value is not None)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"({_pairs(value)})"
+    return ",".join(map(_text, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def _procedure(message: Message) -> dict[str, Any]:
+    fields = {key: value for key, value in vars(message).items() if value is not None}
+    if message.trps:
+        fields["trps"] = [vars(trp) | {"plmn": trp.plmn and trp.plmn.hex()} for trp in message.trps]
+    if message.srs:
+        fields["srs"] = message.srs.srs and vars(message.srs.srs)
+    if message.quantities:
+        fields["quantities"] = [{"quantity": name, "k": k} for name, k in message.quantities]
+    return fields
 
 
 def _name(pdu: nrppa.Report | nrppa.NativeRequest | nrppa.OtherPdu) -> str:

@@ -81,7 +81,7 @@ class SyncWatch:
         self.probe, self._carrier, self._clock = probe, carrier, clock
         self._expected_ns = [probe_delay_ns(antenna) for antenna in range(antennas)]
         self._slots: deque[int] = deque(maxlen=STEADY_OCCASIONS)
-        self._trouble = "the gNB reports no SRS; it needs --phy-test and do_SRS = 1"
+        self._trouble = "the gNB reports no SRS; it needs --phy-test, and do_SRS switched on"
         self.timing: SrsTiming | None = None
 
     @property

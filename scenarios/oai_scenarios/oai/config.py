@@ -6,6 +6,7 @@ import copy
 import io
 import ipaddress
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,14 @@ from oai_scenarios.errors import ScenarioError
 MIN_RX_TO_TX_SLOTS = 6  # what OAI's UE needs on the simulator
 WIDEST_ZERO_CORRELATION_ZONE = 15  # with the examples' 13, a UE at 1210 m sends "another" preamble
 MAX_INCLUDE_DEPTH = 10  # libconfig's own limit
+MAX_UES = 16  # OAI's MAX_MOBILES_PER_GNB, for each of which it keeps an SRS slot
+PHY_TEST_UE = 1  # the place among them of a phy-test UE; the first to register has 0
+# By dl_UL_TransmissionPeriodicity, TS 38.331's TDD-UL-DL-Pattern.
+TDD_PERIODS_MS = (0.5, 0.625, 1, 1.25, 2, 2.5, 5, 10)
 
+Places = Mapping[int, tuple[float, float, float]]  # metres by TRP id, in the order of the antennas
+
+_AXES = "TRPxAxis", "TRPyAxis", "TRPzAxis"
 _ADDRESS_KEY = re.compile(r"ip_?addr|ipv[46]|_address$", re.IGNORECASE)
 _INCLUDE = re.compile(r'^[ \t]*@include[ \t]+"(.*)"', re.MULTILINE)
 # libconf cannot read `mcc = 001`. Strings are matched so that they are left alone.
@@ -31,6 +39,25 @@ class _YamlLoader(yaml.SafeLoader):
 
 
 _YamlLoader.add_constructor("tag:yaml.org,2002:bool", lambda _, node: node.value)
+
+
+@dataclass(frozen=True, slots=True)
+class SrsPlan:
+    """What a configuration says about the SRS of a phy-test UE."""
+
+    prbs: int
+    point_a: int | None
+    bandwidth_part: int | None
+    least_period: int  # in slots; OAI takes the next period that an SRS can have
+    offset: int
+
+
+@dataclass(frozen=True, slots=True)
+class N2Peer:
+    """What a gNB needs to speak NRPPa: its AMF's address, and its TRPs."""
+
+    amf_host: str
+    trps: Places
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +79,7 @@ class GnbConfig:
 
     @property
     def carrier(self) -> Carrier:
-        cell = self._first(self._first(self.tree, "gNBs"), "servingCellConfigCommon")
+        cell = self._cell
         numerology, blocks = cell.get("ul_subcarrierSpacing"), cell.get("ul_carrierBandwidth")
         if numerology not in range(5) or blocks not in range(1, 276):
             raise ScenarioError(
@@ -63,8 +90,71 @@ class GnbConfig:
         fft_size = max(512, 1 << (12 * int(blocks or 0) - 1).bit_length())
         return Carrier(15_000 << int(numerology or 0), fft_size)
 
+    @property
+    def srs(self) -> SrsPlan:
+        """OAI gives its UEs the full uplink slots in turn, period by period."""
+        cell, carrier = self._cell, self.carrier
+        slots = uplink = carrier.slots_per_frame
+        if (pattern := cell.get("dl_UL_TransmissionPeriodicity")) in range(len(TDD_PERIODS_MS)):
+            slots = int(TDD_PERIODS_MS[int(pattern or 0)] * 2**carrier.numerology)
+            uplink = cell.get("nrofUplinkSlots", 0)
+        if not (isinstance(uplink, int) and 0 < uplink <= slots):
+            raise ScenarioError(f"{self.path}: SRS needs nrofUplinkSlots, from 1 to {slots}")
+        periods, place = divmod(PHY_TEST_UE, uplink)
+        return SrsPlan(
+            cell["ul_carrierBandwidth"],
+            cell.get("ul_absoluteFrequencyPointA", cell.get("dl_absoluteFrequencyPointA")),
+            cell.get("initialULBWPlocationAndBandwidth"),
+            slots * MAX_UES,
+            (periods + 1) * slots - uplink + place,
+        )
+
+    @property
+    def has_trps(self) -> bool:
+        return isinstance(self.tree, dict) and "positioning_config" in self.tree
+
+    @property
+    def trps(self) -> Places:
+        if not self.has_trps:
+            raise ScenarioError(f"{self.path}: has no 'positioning_config' section with the TRPs")
+        section = self._first(self.tree, "positioning_config")
+        columns = [section.get(key) for key in ("TRPIDs", *_AXES)]
+        ids = columns[0] if isinstance(columns[0], list | tuple) else ()
+        count = section.get("NumTRPs", len(ids))
+        if not (isinstance(count, int) and count > 0):
+            raise ScenarioError(f"{self.path}: positioning_config needs NumTRPs, at least 1")
+        lists = []
+        for key, values in zip(("TRPIDs", *_AXES), columns, strict=True):
+            listed = list(values[:count]) if isinstance(values, list | tuple) else []
+            if len(listed) < count or not all(isinstance(value, int) for value in listed):
+                raise ScenarioError(
+                    f"{self.path}: positioning_config needs {count} whole numbers in {key}"
+                )
+            lists.append(listed)
+        if len(set(lists[0])) < count:
+            raise ScenarioError(f"{self.path}: TRPIDs names a TRP twice")
+        if unknown := [key for key in section if "unit" in str(key).lower()]:
+            raise ScenarioError(
+                f"{self.path}: positioning_config has '{unknown[0]}', but only the form of "
+                "NRPPA_Procedures is known, in millimetres; give the TRPs as a table"
+            )
+        return {i: (x / 1e3, y / 1e3, z / 1e3) for i, x, y, z in zip(*lists, strict=True)}
+
+    @property
+    def srs_is_word(self) -> bool | None:
+        """Whether `do_SRS` is written as in OAI from mid 2026; None where it is not set."""
+        value = self._first(self.tree, "gNBs").get("do_SRS")
+        return None if value is None else isinstance(value, str)
+
     def derive(
-        self, antennas: int, gtp_port: int, simulator: object, *, random_access: bool = False
+        self,
+        antennas: int,
+        gtp_port: int,
+        simulator: object,
+        *,
+        random_access: bool = False,
+        srs_is_word: bool | None = None,
+        n2: N2Peer | None = None,
     ) -> str:
         """The text of a configuration that sounds on `antennas` and talks only to loopback."""
         tree = copy.deepcopy(self.tree)
@@ -77,7 +167,8 @@ class GnbConfig:
                 "give --gnb-config the configuration of a monolithic one"
             )
         radio_unit["nb_rx"] = gnb["pusch_AntennaPorts"] = antennas
-        gnb["do_SRS"] = "periodic" if isinstance(gnb.get("do_SRS"), str) else 1
+        as_word = self.srs_is_word if srs_is_word is None else srs_is_word
+        gnb["do_SRS"] = "periodic" if as_word else 1
         gnb["min_rxtxtime"] = max(gnb.get("min_rxtxtime", 0), MIN_RX_TO_TX_SLOTS)
         gnb.setdefault("NETWORK_INTERFACES", {})["GNB_PORT_FOR_S1U"] = gtp_port
         if random_access:
@@ -89,7 +180,18 @@ class GnbConfig:
         for section in ("channelmod", "device"):
             tree.pop(section, None)
         tree = _on_loopback(tree, "") | {"rfsimulator": simulator}
+        if n2:
+            self._first(tree, "gNBs")["amf_ip_address"] = ({"ipv4": n2.amf_host},)
+            axes_mm = zip(*([round(1e3 * m) for m in at] for at in n2.trps.values()), strict=True)
+            section = {"NumTRPs": len(n2.trps), "TRPIDs": list(n2.trps)}
+            tree["positioning_config"] = (
+                section | dict(zip(_AXES, map(list, axes_mm), strict=True)),
+            )
         return str(yaml.safe_dump(tree) if _is_yaml(self.path) else libconf.dumps(tree))
+
+    @property
+    def _cell(self) -> dict[str, Any]:
+        return self._first(self._first(self.tree, "gNBs"), "servingCellConfigCommon")
 
     def _first(self, parent: object, key: str) -> dict[str, Any]:
         value = parent.get(key) if isinstance(parent, dict) else None
