@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from oai_bridge.cli.console import JsonFlag, print_json, print_text
+from oai_bridge.cli.input_options import ForceFlag
 from oai_bridge.cli.options import IE_ID, IeIdOption
 
 app = typer.Typer()
@@ -25,12 +26,15 @@ def c_command(
         str, typer.Option("--name", metavar="NAME", help="Starts the C names of the tables.")
     ] = "site",
     ie_id: IeIdOption = IE_ID,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write C99 tables, lookup, encoder and decoder."""
     from oai_bridge.exports.c_code import export_c
+    from oai_bridge.folder import guard_folder
 
-    _list_files(export_c(codebook, out, name=name, ie_id=ie_id), as_json)
+    with guard_folder(out, ["oaib.h"], [codebook], force):
+        _list_files(export_c(codebook, out, name=name, ie_id=ie_id), as_json)
 
 
 @group.command("wireshark")
@@ -41,12 +45,15 @@ def wireshark_command(
     ] = None,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE")] = Path("oai-bridge.lua"),
     ie_id: IeIdOption = IE_ID,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a Lua dissector for the extension."""
     from oai_bridge.exports.wireshark import wireshark_dissector
+    from oai_bridge.folder import DISSECTOR, guard_file
     from oai_codec.atomic import write_atomic
 
+    guard_file(out, DISSECTOR, codebooks or (), force)
     write_atomic(out, wireshark_dissector(*codebooks or ["square-100"], ie_id=ie_id))
     _list_files([out], as_json)
 

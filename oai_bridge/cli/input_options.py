@@ -35,6 +35,9 @@ def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text)
 
 
+ForceFlag = Annotated[
+    bool, typer.Option("--force", help="Let the output replace an input or another kind of file.")
+]
 DecimalOption = Annotated[
     str | None, _option("--decimal", ".|,", "A table's decimal mark, where it is in doubt.")
 ]
