@@ -222,7 +222,10 @@ def _fit(
 
     Gives the point, its sum of squares, and the determinant that says how sharp the minimum is.
     """
-    x, y, damping = point[0], point[1], 1e-3
+    # A line of TRPs, often along a wall, is a ridge with no slope. So start a little aside.
+    aside_m, damping = noise_m / 10, 1e-3
+    x = max(min(point[0] + aside_m, area[2] - aside_m), area[0])
+    y = max(min(point[1] + 0.7 * aside_m, area[3] - aside_m), area[1])
     now = _sums(links, used, x, y, common_term)
     for _ in range(_STEPS):
         squares, _, gx, gy, xx, xy, yy = now

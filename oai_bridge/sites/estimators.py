@@ -16,8 +16,9 @@ from oai_codec.arrays import Floats, Ints, Mask
 if TYPE_CHECKING:
     from oai_bridge.sites.site import Site
 
-# Three deviations. Many sites state less, or nothing, because it keeps their codebook small.
-_USUAL_ERROR_NS = 9.0
+# Many sites state a small timing error, or none, because that keeps their codebook small.
+# Leaving out TRPs by such a figure would cost accuracy, so a usual deviation stands in for it.
+_CREDIBLE_ERROR_NS, USUAL_NOISE_NS = 9.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Estimator:
 
 def noise_m(site: Site) -> float:
     """The deviation to expect of a direct link's bin centre."""
-    timing_m = max(site.settings.support.timing_error_ns, _USUAL_ERROR_NS) / 3 * M_PER_NS
+    error_ns = site.settings.support.timing_error_ns  # taken as three deviations
+    timing_m = (error_ns / 3 if error_ns >= _CREDIBLE_ERROR_NS else USUAL_NOISE_NS) * M_PER_NS
     width_m = float(site.quantizer.width_m.max())
     return math.sqrt(timing_m * timing_m + width_m * width_m / 12)
 
@@ -44,7 +46,7 @@ def _least_squares(site: Site, bins: Ints, heard: Mask) -> tuple[Floats, Mask]:
 def _robust(site: Site, bins: Ints, heard: Mask) -> tuple[Floats, Mask]:
     from oai_bridge.estimators.robust import robust
 
-    stated = site.settings.support.timing_error_ns >= _USUAL_ERROR_NS
+    stated = site.settings.support.timing_error_ns >= _CREDIBLE_ERROR_NS
     place = site.anchors_m, site.area_m, site.is_tdoa
     return robust(site.ranges_m(bins), heard, *place, noise_m(site), trust=16 if stated else 4)
 
