@@ -18,7 +18,9 @@ _NAMES = {
     "id": r"(?:point )?(?:id|name|label|no|nr|number)",
     "x": "east(?:ing)?",
     "y": "north(?:ing)?",
-    "z": r"(?:pos |position )?z(?: local.*)?|height|up",
+    "latitude": "(?:gps |wgs ?84 )?lat(?:itude)?(?: deg(?:rees)?| wgs ?84| dd| n)*",
+    "longitude": "(?:gps |wgs ?84 )?(?:lon|lng|long(?:itude)?)(?: deg(?:rees)?| wgs ?84| dd| e)*",
+    "z": r"(?:pos |position )?z(?: local.*)?|(?:antenna )?height|up|alt(?:itude)?",
     "bias": "(?:clock )?bias",
 }
 _SCALES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
@@ -68,10 +70,16 @@ def _find_columns(table: Table, mapping: Mapping[str, str]) -> dict[str, int]:
         role = role or {"trp": "id", "x": "x", "y": "y"}.get(role_of(name) or "", "")
         if role and role not in mapping and index not in at.values():
             at.setdefault(role, index)
-    if not at.keys() >= {"x", "y"}:
+    # Of a table that has both, the metres are taken unless the user names the degrees.
+    metres, degrees = {"x", "y"}, {"latitude", "longitude"}
+    in_metres = at.keys() >= metres and not mapping.keys() & degrees
+    at = {
+        role: index for role, index in at.items() if role not in (degrees if in_metres else metres)
+    }
+    if not in_metres and not at.keys() >= degrees:
         raise source.error(
-            f"a table of TRPs needs the columns x_m and y_m; name them with --column x=NAME "
-            f"--column y=NAME. It has {describe(header, table.width)}"
+            "a table of TRPs needs the columns x_m and y_m, or latitude and longitude; name them "
+            f"with --column x=NAME --column y=NAME. It has {describe(header, table.width)}"
         )
     if "id" not in at and (stand_in := at.get("antenna", at.get("gnb"))) is not None:
         at["id"] = stand_in
@@ -86,17 +94,22 @@ def _read_row(table: Table, at: dict[str, int], row: list[str]) -> dict[str, Any
         unit = unit_of(name) or next(iter(scales))
         if unit not in scales or re.search(r"\b(?:ft|feet|km|deg|degrees)\b|°", stem(name) + name):
             raise ValueError(f"give '{name}' in {', '.join(scales)}")
-        if math.isnan(value := table.number(row[at[role]])):
+        return round(value(role) * scales[unit], 6)
+
+    def value(role: str) -> float:
+        if math.isnan(found := table.number(row[at[role]])):
             raise ValueError(f"its {role} is missing")
-        return round(value * scales[unit], 6)
+        return found
 
     table.source.findings.count("rows")
     count = table.source.findings.events["rows"]
     try:
-        trp: dict[str, Any] = {
-            "label": row[at["id"]] if "id" in at else str(count),
-            "position_m": [number(axis, _SCALES) if axis in at else 0.0 for axis in "xyz"],
-        }
+        trp: dict[str, Any] = {"label": row[at["id"]] if "id" in at else str(count)}
+        height_m = number("z", _SCALES) if "z" in at else 0.0
+        if "x" in at:
+            trp["position_m"] = [number("x", _SCALES), number("y", _SCALES), height_m]
+        else:
+            trp |= {key: value(key) for key in ("latitude", "longitude")} | {"height_m": height_m}
         trp |= {key: table.integer(row[at[key]]) for key in ("gnb", "antenna") if key in at}
         return trp | ({"clock_bias_ns": number("bias", {"ns": 1.0})} if "bias" in at else {})
     except ValueError as error:

@@ -2,85 +2,161 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict, dataclass
+from typing import Any
+
 import numpy as np
 
 from oai_bridge.errors import BridgeError
 from oai_bridge.estimators.least_squares import least_squares
 from oai_bridge.inputs.recording import Recording
+from oai_bridge.locate.biases import BiasFit, fit_biases
 from oai_bridge.sites import M_PER_NS, Site
-from oai_codec.arrays import Floats
+from oai_codec.arrays import Floats, Mask
 
 FEWEST_EPOCHS = 20
-_PRIOR = 0.003  # the weight of a site's stated biases, against a recording's weight of 1
+_FEWEST_LINKS = 5
+_MOST_LEFT_OUT = 0.8  # of a TRP's links; the rest may then agree by chance
+_GOOD_ENOUGH_NS = 3.0  # or half the noise, if that is more
+
+_MOVE_ON = "Give true positions, or record a longer walk through the whole area."
+_CAUSES = {
+    "unheard": "Too few epochs were heard there, so the site's value is kept.",
+    "erratic": "The times fit no constant bias, so the site's value is kept. Check the TRP.",
+    "ambiguous": f"Other biases fit as well, with the UE elsewhere. {_MOVE_ON}",
+    "uncertain": f"The noise leaves too large an error. {_MOVE_ON}",
+}
 
 
-def measure_biases(site: Site, recording: Recording) -> tuple[Site, Floats]:
-    """The site with its measured biases, and the errors in metres that are left."""
-    if recording.located.sum() >= max(FEWEST_EPOCHS, len(recording) / 2):
-        bias_m, residuals_m = _against_truth(site, recording.with_truth("").thinned())
-        if _spare_trps(site) >= 2:  # a fit then shows the errors, without those of the truth
-            residuals_m = _fit(site, recording.thinned(), bias_m)[1]
-    elif _spare_trps(site) >= 1:
-        bias_m = _bias_without_truth(site, recording.thinned())
-        residuals_m = _fit(site, recording.thinned(), bias_m)[1]
-    else:
+@dataclass(frozen=True)
+class TrpBias:
+    id: int
+    clock_bias_ns: float
+    stated_ns: float  # in the site that was given
+    standard_error_ns: float | None
+    heard: int  # epochs
+    left_out: float | None  # the share of those in which it was late or faulty
+    undetermined: str | None  # "unheard", "erratic", "ambiguous" or "uncertain"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`site` has the measured biases. For UL-TDOA only their differences have a meaning."""
+
+    site: Site
+    trps: tuple[TrpBias, ...]
+    epochs: int
+    epochs_with_truth: int
+    noise_ns: float  # the deviation of a direct link
+
+    @property
+    def undetermined_trps(self) -> list[int]:
+        return [trp.id for trp in self.trps if trp.undetermined]
+
+    def notes(self) -> list[str]:
+        """What the biases rest on, and which of them are undetermined, in sentences."""
+        notes = [
+            f"Clock biases from {self.epochs:,} epochs, {self.epochs_with_truth:,} of them with "
+            f"a true position. The noise is {self.noise_ns:.2g} ns."
+        ]
+        for cause in dict.fromkeys(trp.undetermined for trp in self.trps if trp.undetermined):
+            ids = [str(trp.id) for trp in self.trps if trp.undetermined == cause]
+            which = f"bias of TRP {ids[0]}" if len(ids) == 1 else f"biases of TRPs {', '.join(ids)}"
+            notes += [f"The data cannot determine the {which}.", _CAUSES[cause]]
+        return notes
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "site": self.site.name,
+            "epochs": self.epochs,
+            "epochs_with_truth": self.epochs_with_truth,
+            "noise_ns": self.noise_ns,
+            "trps": [asdict(trp) for trp in self.trps],
+            "undetermined_trps": self.undetermined_trps,
+        }
+
+
+def calibrate_clocks(site: Site, recording: Recording) -> Calibration:
+    """Measure each TRP's clock bias. Partly heard epochs and sparse truth all count."""
+    if not site.has_coordinates:
+        raise BridgeError(f"site {site.name}: calibration needs a position_m for every TRP")
+    heard = recording.heard & _telling(site, recording)[:, None]
+    causes = np.where(heard.sum(axis=0) < _FEWEST_LINKS, "unheard", "").astype(object)
+    fit = _fit_without(site, recording, causes != "")
+    if (erratic := fit.left_out > _MOST_LEFT_OUT).any():
+        causes[erratic] = "erratic"
+        fit = _fit_without(site, recording, causes != "")
+    errors_ns, noise_ns = fit.error_m / M_PER_NS, fit.noise_m / M_PER_NS
+    fitted = causes == ""
+    causes[fitted & (errors_ns > max(_GOOD_ENOUGH_NS, noise_ns / 2))] = "uncertain"
+    causes[fitted & np.isinf(errors_ns)] = "ambiguous"
+    trps = tuple(
+        TrpBias(
+            trp.id,
+            round(float(fit.bias_m[i]) / M_PER_NS, 2) + 0.0 if fitted[i] else trp.clock_bias_ns,
+            trp.clock_bias_ns,
+            round(float(errors_ns[i]), 2) if np.isfinite(errors_ns[i]) else None,
+            int(recording.heard[:, i].sum()),
+            round(float(fit.left_out[i]), 4) if fitted[i] else None,
+            causes[i] or None,
+        )
+        for i, trp in enumerate(site.trps)
+    )
+    tables = [
+        {**table, "clock_bias_ns": trp.clock_bias_ns}
+        for table, trp in zip(site.to_table()["trps"], trps, strict=True)
+    ]
+    counts = len(recording), int(recording.located.sum())
+    return Calibration(site.with_settings(trps=tables), trps, *counts, round(noise_ns, 2))
+
+
+def _telling(site: Site, recording: Recording) -> Mask:
+    """The epochs with more times than unknowns."""
+    unknowns = site.is_tdoa + np.where(recording.located, 0, 2)
+    return np.asarray(recording.heard.sum(axis=1) > unknowns)
+
+
+def _fit_without(site: Site, recording: Recording, unfit: Mask) -> BiasFit:
+    rest = Recording(recording.name, np.where(unfit, np.nan, recording.toa_ns), recording.truth_m)
+    telling = _telling(site, rest)
+    if not recording.located.any() and len(site.trps) <= 2 + site.is_tdoa:
         raise BridgeError(
             f"{recording.name}: with {len(site.trps)} TRPs a position explains any error, so "
             "calibration needs true positions; give a truth table"
         )
-    trps = [
-        {**table, "clock_bias_ns": round(bias / M_PER_NS, 3)}
-        for table, bias in zip(site.to_table()["trps"], bias_m.tolist(), strict=True)
-    ]
-    return site.with_settings(trps=trps), residuals_m
+    if telling.sum() < _FEWEST_LINKS:
+        raise BridgeError(
+            f"{recording.name}: too few epochs to calibrate on. It takes {_FEWEST_LINKS} with a "
+            f"true position, or with steady times from {3 + site.is_tdoa} TRPs"
+        )
+    return fit_biases(site, rest.toa_ns[telling] * M_PER_NS, rest.truth_m[telling])
 
 
-def _against_truth(site: Site, recording: Recording) -> tuple[Floats, Floats]:
-    errors_m = recording.toa_ns * M_PER_NS - site.distances_m(recording.truth_m)
-    bias_m = np.median(less_common(site, errors_m, mean=True), axis=0)
-    absorbed = (
-        1 / len(site.trps) if site.is_tdoa and len(site.trps) > 1 else 0
-    )  # by the common term
-    return bias_m, less_common(site, errors_m - bias_m) / np.sqrt(1 - absorbed)
+def measure_biases(site: Site, recording: Recording) -> tuple[Site, Floats]:
+    """The site with its measured biases, and the errors in metres that are left.
 
-
-def _spare_trps(site: Site) -> int:
-    return len(site.trps) - 2 - site.is_tdoa
-
-
-def _fit(site: Site, recording: Recording, bias_m: Floats) -> tuple[Floats, Floats]:
-    """The fitted positions, and their residuals scaled up by what the fit has absorbed."""
-    ranges_m = recording.toa_ns * M_PER_NS - bias_m
-    heard = np.ones(ranges_m.shape, dtype=bool)
-    fit_m = least_squares(ranges_m, heard, site.anchors_m, site.area_m, site.is_tdoa)
-    residuals_m = less_common(site, ranges_m - site.distances_m(fit_m), mean=True)
-    return fit_m, residuals_m * np.sqrt(len(site.trps) / _spare_trps(site))
-
-
-def _bias_without_truth(site: Site, recording: Recording) -> Floats:
-    """Gauss-Newton on the part of the errors that no position explains.
-
-    What the UE's path cannot tell from a move of the UE stays as the site states it.
+    Those are scaled up by what the unknowns have absorbed, and NaN where they cannot be seen.
     """
-    trps, bias_m = len(site.trps), site.bias_m
-    for _ in range(5):
-        fit_m, residuals_m = _fit(site, recording, bias_m)
-        misfit_m = np.linalg.norm(residuals_m, axis=1)
-        usual = misfit_m <= 4 * np.median(misfit_m)
-        fit_m, residuals_m = fit_m[usual], residuals_m[usual] * np.sqrt(_spare_trps(site) / trps)
-        distances_m = np.maximum(site.distances_m(fit_m), 1e-6)[..., None]
-        slopes = (fit_m[:, None] - site.anchors_m[:, :2]) / distances_m
-        if site.is_tdoa:
-            slopes = np.dstack([slopes, np.ones(residuals_m.shape)])
-        unexplained = np.eye(trps) - slopes @ np.linalg.pinv(slopes)
-        pull_m = np.einsum("eij,ej->i", unexplained, residuals_m) / len(fit_m)
-        normal = unexplained.mean(axis=0) + _PRIOR * np.eye(trps)
-        bias_m = bias_m + np.linalg.solve(normal, pull_m - _PRIOR * (bias_m - site.bias_m))
-    return bias_m
+    site = calibrate_clocks(site, recording).site
+    # With two TRPs to spare a fit shows the errors, without those of the truth.
+    spare_trps = len(site.trps) - 2 - site.is_tdoa
+    enough = max(FEWEST_EPOCHS, len(recording) / 2) if spare_trps > 0 else 1
+    by_truth = spare_trps < 2 and recording.located.sum() >= enough
+    recording = (recording.with_truth("") if by_truth else recording).thinned()
+    ranges_m, heard = recording.toa_ns * M_PER_NS - site.bias_m, recording.heard
+    if by_truth:
+        place_m = recording.truth_m
+    else:
+        place_m = least_squares(ranges_m, heard, site.anchors_m, site.area_m, site.is_tdoa)
+    residuals_m = less_common(site, ranges_m - site.distances_m(place_m), mean=not by_truth)
+    count = heard.sum(axis=1, keepdims=True)
+    spare = count - site.is_tdoa - (0 if by_truth else 2)
+    return site, residuals_m * np.sqrt(count / np.where(spare > 0, spare, np.nan))
 
 
 def less_common(site: Site, errors_m: Floats, mean: bool = False) -> Floats:
     """For UL-TDOA, without each epoch's common term. The median leaves an outlier at its TRP."""
     if not site.is_tdoa:
         return errors_m
-    return np.asarray(errors_m - (np.mean if mean else np.median)(errors_m, axis=1, keepdims=True))
+    middle = np.nanmean if mean else np.nanmedian
+    return np.asarray(errors_m - middle(errors_m, axis=1, keepdims=True))

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from oai_bridge.sites.estimators import ESTIMATORS
+from oai_bridge.sites.wgs84 import Origin, in_metres
 from oai_codec.codebook.model import MAX_ALPHABET, MAX_GUARD_BINS
 from oai_codec.rtoa import Rounding
 from oai_tracer.settings import Settings
@@ -119,6 +120,7 @@ class SiteFile(_Table):
     ue_height_m: Metres = 0.0
     numerology: int = Field(default=1, ge=0, le=6)  # TS 38.211 table 4.2-1
     sample_rate_hz: float | None = Field(default=None, ge=1e6, le=1e11)
+    origin: Origin | None = None
     trps: tuple[Trp, ...]
     area: Area
     quantizer: QuantizerSettings = QuantizerSettings()
@@ -137,7 +139,7 @@ class SiteFile(_Table):
         if not isinstance(trps := table.get("trps"), list | tuple):
             return table
         trps = [{"antenna": i, **t} if isinstance(t, dict) else t for i, t in enumerate(trps)]
-        return {**table, "trps": trps}
+        return in_metres({**table, "trps": trps})
 
     @model_validator(mode="after")
     def _check_trps(self) -> Self:

@@ -79,7 +79,7 @@ class Site:
     def digest(self) -> str:
         """SHA-256 of all that a codebook depends on. Keys at their default do not count."""
         table = self.to_table()
-        for key in ("version", "name", "numerology", "sample_rate_hz"):
+        for key in ("version", "name", "numerology", "sample_rate_hz", "origin"):
             table.pop(key, None)
         table["service"].pop("max_speed_m_per_s", None)
         if table.get("support", {}).pop("audit", None) and not table["support"]:
@@ -181,7 +181,8 @@ class Site:
 
     def to_wgs84(self, position_m: ArrayLike) -> Floats | None:
         """Latitude and longitude of positions (x, y), in degrees; None for a site in metres."""
-        return None
+        origin = self.settings.origin
+        return None if origin is None else origin.to_degrees(position_m)
 
     @property
     def fewest_trps(self) -> int:

@@ -69,3 +69,11 @@ def test_a_bad_table_leaves_no_site(cli, tmp_path, text, cause):
     done = init(cli, tmp_path, text)
     assert (done.returncode, (tmp_path / "s.toml").exists()) == (2, False)
     assert cause in done.stderr
+
+
+def test_a_capture_gives_the_trps_that_the_gnb_stated(cli, shared_data):
+    capture = shared_data / "oai/nrppa_2025/n2/registered_ue.pcap"
+    table = json.loads(cli("site", "init", "--trps", capture, "--json").stdout)
+    places_m = {trp["id"]: trp["position_m"] for trp in table["trps"]}
+    assert places_m == {11: [0, 0, 3], 12: [50, 0, 3], 13: [50, 50, 3], 14: [0, 50, 3]}
+    assert table["service"]["estimator"] == "robust"
