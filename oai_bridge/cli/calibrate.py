@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 from oai_bridge.cli.console import JsonFlag, SiteOption, print_json, print_table, print_text
-from oai_bridge.cli.input_options import with_read_options
+from oai_bridge.cli.input_options import ForceFlag, with_read_options
 
 if TYPE_CHECKING:
     from oai_bridge.locate.calibration import Calibration
@@ -30,18 +30,19 @@ def calibrate(
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="SITE", help="The site with the new biases.")
     ] = None,
-    force: Annotated[bool, Option("--force", help="Replace the output if it exists.")] = False,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure the TRPs' clock biases and write them into a site."""
+    from oai_bridge.folder import SITE, guard_file
     from oai_bridge.inputs.recording import read_recording
     from oai_bridge.locate.calibration import calibrate_clocks
     from oai_bridge.sites import load_site, site_path
-    from oai_bridge.sites.editing import check_output, with_biases
+    from oai_bridge.sites.editing import with_biases
     from oai_codec.atomic import write_atomic
 
+    guard_file(output, SITE, [site, *inputs, truth], force)
     stated = load_site(site)
-    check_output(output, force, [*inputs, truth])
     recording = read_recording(inputs, stated, read_options, truth, partly_heard=True)
     found = calibrate_clocks(stated, recording)
     if output:

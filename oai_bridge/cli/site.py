@@ -10,7 +10,7 @@ from typer import Option
 
 from oai_bridge.cli import calibrate
 from oai_bridge.cli.console import JsonFlag, print_json, print_note, print_text
-from oai_bridge.cli.input_options import DecimalOption, SheetOption, column_roles
+from oai_bridge.cli.input_options import DecimalOption, ForceFlag, SheetOption, column_roles
 
 app = typer.Typer()
 group = typer.Typer(help="Site files.", no_args_is_help=True, rich_markup_mode=None)
@@ -51,14 +51,15 @@ def init(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a commented site file from the TRPs' coordinates."""
+    from oai_bridge.errors import BridgeError
     from oai_bridge.inputs.gnb_trps import read_gnb_trps
     from oai_bridge.inputs.trp_table import read_trps
-    from oai_bridge.sites.editing import check_output
     from oai_bridge.sites.geometry import warn_of_geometry
     from oai_bridge.sites.template import site_text
     from oai_codec.atomic import write_atomic
 
-    check_output(output, force, [trps])
+    if output and output.is_file() and not force:
+        raise BridgeError(f"{output}: exists; choose another name, or replace it with --force")
     text, site = site_text(
         read_gnb_trps(trps) or read_trps(trps, column_roles(column), decimal, sheet),
         trps,
@@ -94,15 +95,18 @@ def check(
         float | None,
         Option(metavar="NS", help="Each time's deviation. Default: timing_error_ns / 3, or 5."),
     ] = None,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Check that a site's geometry can work, and say what error to expect."""
+    from oai_bridge.folder import Kind, guard_file
     from oai_bridge.outputs.figures import figure_format, save_figure
     from oai_bridge.outputs.site_map import error_figure
     from oai_bridge.sites.check import check_site
 
     if output:
         figure_format(output)
+    guard_file(output, Kind("a figure", rb"Matplotlib"), [site], force)
     found = check_site(site, noise_ns)
     if output and found.map:
         save_figure(error_figure(found.site, found.map), output)

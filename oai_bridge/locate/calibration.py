@@ -12,11 +12,13 @@ from oai_bridge.estimators.least_squares import least_squares
 from oai_bridge.inputs.recording import Recording
 from oai_bridge.locate.biases import BiasFit, fit_biases
 from oai_bridge.sites import M_PER_NS, Site
+from oai_bridge.sites.estimators import noise_m
 from oai_codec.arrays import Floats, Mask
 
 FEWEST_EPOCHS = 20
-_FEWEST_LINKS = 5
+_FEWEST_LINKS = 10
 _MOST_LEFT_OUT = 0.8  # of a TRP's links; the rest may then agree by chance
+_POOR_FIT = 3  # times the noise that the site expects
 _GOOD_ENOUGH_NS = 3.0  # or half the noise, if that is more
 
 _MOVE_ON = "Give true positions, or record a longer walk through the whole area."
@@ -24,7 +26,7 @@ _CAUSES = {
     "unheard": "Too few epochs were heard there, so the site's value is kept.",
     "erratic": "The times fit no constant bias, so the site's value is kept. Check the TRP.",
     "ambiguous": f"Other biases fit as well, with the UE elsewhere. {_MOVE_ON}",
-    "uncertain": f"The noise leaves too large an error. {_MOVE_ON}",
+    "uncertain": f"There are too few epochs for the noise. {_MOVE_ON}",
 }
 
 
@@ -53,12 +55,22 @@ class Calibration:
     def undetermined_trps(self) -> list[int]:
         return [trp.id for trp in self.trps if trp.undetermined]
 
+    @property
+    def poor_fit(self) -> bool:
+        """Whether the times are far from any that the site could give, whatever its biases."""
+        return self.noise_ns * M_PER_NS > _POOR_FIT * noise_m(self.site)
+
     def notes(self) -> list[str]:
         """What the biases rest on, and which of them are undetermined, in sentences."""
         notes = [
             f"Clock biases from {self.epochs:,} epochs, {self.epochs_with_truth:,} of them with "
             f"a true position. The noise is {self.noise_ns:.2g} ns."
         ]
+        if self.poor_fit:
+            notes.append(
+                "That is far more than this site expects, so do not trust these biases. Check each "
+                "TRP's antenna and position, the unit of the times, and the truth."
+            )
         for cause in dict.fromkeys(trp.undetermined for trp in self.trps if trp.undetermined):
             ids = [str(trp.id) for trp in self.trps if trp.undetermined == cause]
             which = f"bias of TRP {ids[0]}" if len(ids) == 1 else f"biases of TRPs {', '.join(ids)}"
@@ -71,6 +83,7 @@ class Calibration:
             "epochs": self.epochs,
             "epochs_with_truth": self.epochs_with_truth,
             "noise_ns": self.noise_ns,
+            "poor_fit": self.poor_fit,
             "trps": [asdict(trp) for trp in self.trps],
             "undetermined_trps": self.undetermined_trps,
         }
@@ -80,15 +93,16 @@ def calibrate_clocks(site: Site, recording: Recording) -> Calibration:
     """Measure each TRP's clock bias. Partly heard epochs and sparse truth all count."""
     if not site.has_coordinates:
         raise BridgeError(f"site {site.name}: calibration needs a position_m for every TRP")
-    heard = recording.heard & _telling(site, recording)[:, None]
-    causes = np.where(heard.sum(axis=0) < _FEWEST_LINKS, "unheard", "").astype(object)
+    links = (recording.heard & _telling(site, recording)[:, None]).sum(axis=0)
+    causes = np.where(links < min(_FEWEST_LINKS, links.max()), "unheard", "").astype(object)
     fit = _fit_without(site, recording, causes != "")
     if (erratic := fit.left_out > _MOST_LEFT_OUT).any():
         causes[erratic] = "erratic"
         fit = _fit_without(site, recording, causes != "")
     errors_ns, noise_ns = fit.error_m / M_PER_NS, fit.noise_m / M_PER_NS
     fitted = causes == ""
-    causes[fitted & (errors_ns > max(_GOOD_ENOUGH_NS, noise_ns / 2))] = "uncertain"
+    rough = (errors_ns > max(_GOOD_ENOUGH_NS, noise_ns / 2)) | (links < _FEWEST_LINKS)
+    causes[fitted & rough] = "uncertain"
     causes[fitted & np.isinf(errors_ns)] = "ambiguous"
     trps = tuple(
         TrpBias(
@@ -124,10 +138,10 @@ def _fit_without(site: Site, recording: Recording, unfit: Mask) -> BiasFit:
             f"{recording.name}: with {len(site.trps)} TRPs a position explains any error, so "
             "calibration needs true positions; give a truth table"
         )
-    if telling.sum() < _FEWEST_LINKS:
+    if not telling.any():
         raise BridgeError(
-            f"{recording.name}: too few epochs to calibrate on. It takes {_FEWEST_LINKS} with a "
-            f"true position, or with steady times from {3 + site.is_tdoa} TRPs"
+            f"{recording.name}: no epoch to calibrate on. It takes some with a true position, "
+            f"or with steady times from {3 + site.is_tdoa} TRPs"
         )
     return fit_biases(site, rest.toa_ns[telling] * M_PER_NS, rest.truth_m[telling])
 

@@ -3,26 +3,14 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 from tomlkit.items import InlineTable
 
-from oai_bridge.errors import BridgeError
-
 NOTE = "# calibrate: "
-
-
-def check_output(output: Path | None, force: bool, sources: Iterable[str | Path | None]) -> None:
-    """A file that exists is replaced only on request, and never if the command's data is in it."""
-    if output is None or not output.is_file():
-        return
-    if any(source and Path(source).exists() and output.samefile(source) for source in sources):
-        raise BridgeError(f"{output}: is an input of this command; choose another name")
-    if not force:
-        raise BridgeError(f"{output}: exists; choose another name, or replace it with --force")
 
 
 def with_biases(path: Path, biases_ns: Sequence[float], notes: Sequence[str]) -> str:

@@ -16,7 +16,7 @@ from oai_codec.arrays import Floats, Ints, Mask
 if TYPE_CHECKING:
     from oai_bridge.sites.site import Site
 
-# Many sites state a small timing error, or none, because that keeps their codebook small.
+# Many sites state a timing error under one bin, because that keeps their codebook small.
 # Leaving out TRPs by such a figure would cost accuracy, so a usual deviation stands in for it.
 _CREDIBLE_ERROR_NS, USUAL_NOISE_NS = 9.0, 5.0
 
@@ -33,8 +33,9 @@ class Estimator:
 def noise_m(site: Site) -> float:
     """The deviation to expect of a direct link's bin centre."""
     error_ns = site.settings.support.timing_error_ns  # taken as three deviations
-    timing_m = (error_ns / 3 if error_ns >= _CREDIBLE_ERROR_NS else USUAL_NOISE_NS) * M_PER_NS
     width_m = float(site.quantizer.width_m.max())
+    credible = error_ns >= min(_CREDIBLE_ERROR_NS, width_m / M_PER_NS)
+    timing_m = (error_ns / 3 if credible else USUAL_NOISE_NS) * M_PER_NS
     return math.sqrt(timing_m * timing_m + width_m * width_m / 12)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +29,9 @@ class FixMemo:
     """Each fix is kept as the bytes of one record, which is compact and quick to gather."""
 
     def __init__(self, trps: int) -> None:
-        self._record = np.dtype([("position_m", "f8", 2), ("cell", "i8"), ("used", "?", trps)])
+        self._record = np.dtype(
+            [("position_m", "f8", 2), ("cell", "i8"), ("used", "?", trps), ("known", "?")]
+        )
         self._known: dict[bytes, bytes] = {}
 
     def look_up(
@@ -38,16 +41,17 @@ class FixMemo:
         distinct, inverse = group_rows((2 * bins + 1) * heard)  # the lowest bit says "heard"
         keys = _as_bytes(distinct.astype(np.int32), 4 * bins.shape[1])
         blank = bytes(self._record.itemsize)
-        found = [self._known.get(key, blank) for key in keys]
+        found = map(self._known.get, keys, itertools.repeat(blank))
         records = np.frombuffer(bytearray().join(found), dtype=self._record)
-        new = [i for i, record in enumerate(found) if record is blank]
-        if new:
+        new = np.flatnonzero(~records["known"])
+        if len(new):
+            records["known"] = True
             fixes = work_out(distinct[new] >> 1, distinct[new] & 1 == 1)
             for field in ("position_m", "cell", "used"):
                 records[field][new] = getattr(fixes, field)
             if len(self._known) + len(new) > _MEMO_TUPLES:
                 self._known = {}
-            kept = new[:_MEMO_TUPLES]
+            kept = new[:_MEMO_TUPLES].tolist()
             values = _as_bytes(records[kept], len(blank))
             self._known.update(zip((keys[i] for i in kept), values, strict=True))
         return records, inverse

@@ -156,7 +156,7 @@ class Site:
     def decide(self, bins: ArrayLike, heard: ArrayLike | None = None) -> Ints:
         """The service function: the cell of each native tuple, -1 where too few TRPs heard."""
         records, at = self._look_up(bins, heard)
-        return np.asarray(records["cell"][at])
+        return np.ascontiguousarray(records["cell"])[at]
 
     def estimate_m(self, bins: Ints, heard: Mask) -> Floats:
         """The position that the estimator gives for native tuples; NaN where too few heard."""

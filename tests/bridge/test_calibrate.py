@@ -102,6 +102,14 @@ def test_silent_and_constant_trps_keep_their_stated_biases(truth_every):
     assert np.ptp(np.delete(biases_ns(found) - BIAS_NS, [2, 3])) < 1.5
 
 
+def test_antennas_in_the_wrong_order_give_a_poor_fit_that_is_named():
+    walk = recording(1)
+    assert not calibrate_clocks(SITE, walk).poor_fit
+    shuffled = walk.toa_ns[:, np.random.default_rng(0).permutation(12)]
+    found = calibrate_clocks(SITE, Recording("walk", shuffled, walk.truth_m))
+    assert "antenna" in found.notes()[1]
+
+
 def test_residuals_show_the_noise_of_partly_heard_epochs():
     walk = recording(silent=0.25)
     _, residuals_m = measure_biases(SITE, walk)
@@ -109,9 +117,19 @@ def test_residuals_show_the_noise_of_partly_heard_epochs():
     assert np.nanstd(residuals_m) / M_PER_NS == pytest.approx(3, abs=0.2)
 
 
+def test_three_epochs_give_biases_that_are_not_vouched_for():
+    site, places_m = load_site("square-100"), [(35, 25), (50, 40), (20, 70)]
+    walk = recording(0, 3, site, [0, -505, 0, 0], noise_ns=0, at_m=places_m)
+    found = calibrate_clocks(site, walk)
+    assert biases_ns(found) - biases_ns(found)[0] == pytest.approx([0, -505, 0, 0], abs=1)
+    assert found.undetermined_trps == [1, 2, 3, 4]
+
+
 def test_what_cannot_be_calibrated_is_refused():
-    with pytest.raises(BridgeError, match="too few epochs"):
-        calibrate_clocks(SITE, recording(epochs=3))
+    walk = recording()
+    walk.toa_ns[:, 3:] = np.nan
+    with pytest.raises(BridgeError, match="no epoch to calibrate on"):
+        calibrate_clocks(SITE, walk)
     three = site_of([HALL[0], HALL[2], HALL[9]])
     with pytest.raises(BridgeError, match="needs true positions"):
         calibrate_clocks(three, recording(site=three, bias_ns=0))
@@ -128,7 +146,7 @@ def test_the_written_site_keeps_what_the_user_typed(cli, tmp_path, form, encodin
     np.savetxt(times, np.c_[walk.truth_m, walk.toa_ns], "%.2f", ",", header=header, comments="")
     before, command = (file.read_bytes(), times.read_bytes()), ("calibrate", times, "--site", file)
     assert "--force" in cli(*command, "-o", file).stderr
-    assert cli(*command, "-o", times, "--force").returncode == 2
+    assert cli(*command, "-o", times).returncode == 2
     assert "Nothing was written" in cli(*command).stdout
     assert (file.read_bytes(), times.read_bytes()) == before
 
