@@ -15,7 +15,6 @@ from oai_bridge.cli.codebook import (
     JobsOption,
     MethodOption,
     SeedOption,
-    check_destination,
 )
 from oai_bridge.cli.console import (
     JsonFlag,
@@ -25,7 +24,7 @@ from oai_bridge.cli.console import (
     print_text,
     progress_bar,
 )
-from oai_bridge.cli.input_options import with_read_options
+from oai_bridge.cli.input_options import ForceFlag, with_read_options
 
 if TYPE_CHECKING:
     from oai_bridge.studies.results import Study
@@ -67,13 +66,14 @@ def rates(
     jobs: JobsOption = None,
     figure: FigureOption = None,
     out: OutOption = None,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """The paper's Table I beside the search."""
     from oai_bridge.sites import load_site
     from oai_bridge.studies.rates import rates_study
 
-    _check_outputs(figure, out)
+    _check_outputs("rates", figure, out, [site], force)
     with progress_bar("cell sizes") as progress:
         study = rates_study(
             load_site(site),
@@ -107,13 +107,14 @@ def anomaly(
     seed: SeedOption = 0,
     figure: FigureOption = None,
     out: OutOption = None,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Flags and wrong cells under a bias, a stale report or a version mismatch."""
     from oai_bridge.sites import load_site
     from oai_bridge.studies.anomaly import anomaly_study
 
-    _check_outputs(figure, out)
+    _check_outputs("anomaly", figure, out, [site], force)
     with progress_bar("cell sizes") as progress:
         study = anomaly_study(
             load_site(site),
@@ -157,13 +158,14 @@ def transfer(
     seed: SeedOption = 0,
     figure: FigureOption = None,
     out: OutOption = None,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Learn trace-only and calibrated supports on TRAIN, and try them on TEST."""
     from oai_bridge.sites import load_site
     from oai_bridge.studies.transfer import transfer_study
 
-    _check_outputs(figure, out)
+    _check_outputs("transfer", figure, out, [site, train, test, train_truth, test_truth], force)
     with progress_bar("codebooks") as progress:
         study = transfer_study(
             train,
@@ -183,14 +185,20 @@ def transfer(
     _deliver(study, figure, out, as_json)
 
 
-def _check_outputs(figure: Path | None, out: Path | None) -> None:
+def _check_outputs(
+    name: str, figure: Path | None, out: Path | None, inputs: list[str | Path | None], force: bool
+) -> None:
+    """Fail before the long work, and not after it."""
+    from oai_bridge.folder import guard_file, guard_folder
     from oai_bridge.outputs.figures import figure_format
 
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
+    with guard_folder(out, [f"{name}.{s}" for s in ("json", "svg", "pdf", "png")], inputs, force):
+        if out:
+            out.mkdir(parents=True, exist_ok=True)
     if figure:
         figure_format(figure)
-        check_destination(figure)
+        figure.parent.stat()
+        guard_file(figure, None, inputs, force)
 
 
 def _deliver(study: Study, figure: Path | None, out: Path | None, as_json: bool) -> None:

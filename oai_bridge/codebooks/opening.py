@@ -45,6 +45,7 @@ def open_codebook(source: Source | Codebook, site: Site) -> tuple[Site, Codebook
         numerology=site.numerology,
         sample_rate_hz=site.sample_rate_hz,
         quantizer={"bin_ns": site.settings.quantizer.bin_ns},
+        origin=site.to_table().get("origin"),
         trps=trps,
         service={"max_speed_m_per_s": site.settings.service.max_speed_m_per_s},
         support={"audit": site.settings.support.audit},

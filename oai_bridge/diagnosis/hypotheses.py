@@ -10,16 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from oai_bridge.diagnosis.findings import Finding, listed
-from oai_bridge.diagnosis.residuals import at_position, can_outvote, fit_m, median, misfit_m
+from oai_bridge.diagnosis.residuals import (
+    at_position,
+    can_outvote,
+    fit_m,
+    median,
+    misfit_m,
+    spare_trps,
+)
 from oai_bridge.diagnosis.sample import Watched
 from oai_bridge.diagnosis.trp_faults import swapped, timing_faults
+from oai_bridge.locate.biases import fit_biases
 from oai_bridge.sites import M_PER_NS, Site
 from oai_codec.arrays import Floats, Ints
 
 _TRIED_EPOCHS = 100
 _MOST_TRPS = 8  # beyond this many, one or two faulty TRPs are outvoted instead
 _AREAS_AROUND = 1, 4
-_BIAS_ROUNDS = 12
 _CALIBRATE = "Measure the clocks with 'oai-bridge calibrate', best with --truth."
 
 
@@ -98,10 +105,11 @@ def _one_clock(misfits: Misfits) -> _Tried:
 
 
 def _several_clocks(misfits: Misfits) -> _Tried:
-    site, tried_m, biases_m = misfits.site, misfits.tried_m, np.zeros(len(misfits.site.trps))
-    for _ in range(_BIAS_ROUNDS):
-        position_m = fit_m(site, tried_m - biases_m)
-        biases_m += _bias_step(site, position_m, tried_m - biases_m - site.distances_m(position_m))
+    site, tried_m = misfits.site, misfits.tried_m
+    if not len(tried_m := tried_m[spare_trps(site, tried_m) > 0]):
+        return _Tried(np.inf, list)
+    unknown_m = np.full((len(tried_m), 2), np.nan)
+    biases_m = fit_biases(site, tried_m + site.bias_m, unknown_m).bias_m - site.bias_m
 
     def findings() -> list[Finding]:
         off = np.abs(biases_m - site.is_tdoa * np.median(biases_m)) > misfits.fault_m
@@ -166,16 +174,3 @@ def _name(misfits: Misfits, columns: list[int]) -> list[Finding]:
         f"at which TRP: it may be {listed(options, 'or')}. {_CALIBRATE}"
     )
     return [Finding("undetermined", (), text)]
-
-
-def _bias_step(site: Site, position_m: Floats, errors_m: Floats) -> Floats:
-    """One Gauss-Newton step on the part of the errors that no move of the UE explains."""
-    heard = np.isfinite(errors_m)
-    slopes = (position_m[:, None] - site.anchors_m[:, :2]) / np.maximum(
-        site.distances_m(position_m), 1e-6
-    )[..., None]
-    slopes = np.dstack([slopes, np.full(heard.shape, float(site.is_tdoa))]) * heard[..., None]
-    unexplained = np.eye(len(site.trps)) * heard[:, None] - slopes @ np.linalg.pinv(slopes)
-    pull_m = np.einsum("eij,ej->i", unexplained, np.nan_to_num(errors_m))
-    damping = 0.01 * len(heard) * np.eye(len(site.trps))
-    return np.asarray(np.linalg.solve(unexplained.sum(axis=0) + damping, pull_m), np.float64)

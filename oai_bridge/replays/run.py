@@ -75,7 +75,9 @@ def replay(
         )
     chosen = find_layout(layout)
     captured = find_layout(capture_layout or layout)
-    site, service = to_site(site), {"estimator": estimator, "max_speed_m_per_s": max_speed_m_per_s}
+    with noted_warnings() as of_site:
+        site = to_site(site)
+    service = {"estimator": estimator, "max_speed_m_per_s": max_speed_m_per_s}
     if service := {key: value for key, value in service.items() if value is not None}:
         site = site.with_settings(service=service)
     catalog, codes, sent = Catalog(site), {}, [chosen]
@@ -103,7 +105,7 @@ def replay(
                 blocks = blocks if truth is None else attach_truth(blocks, truth)
                 run.play(_measure(place, name, blocks), time.time())
             recorder.warn()
-        summary = Summary(**recorder.fields(), inputs=names, warnings=noted)
+        summary = Summary(**recorder.fields(), inputs=names, warnings=of_site + noted)
         recorder.finish(summary)
     return summary
 

@@ -29,7 +29,7 @@ class Origin(Settings):
 
     def to_metres(self, degrees: ArrayLike) -> Floats:
         """East and north, to the millimetre, of rows of latitude and longitude."""
-        from pymap3d.enu import geodetic2enu  # type: ignore[import-untyped, unused-ignore]
+        from pymap3d.enu import geodetic2enu
 
         latitude, longitude = np.asarray(degrees, dtype=np.float64).reshape(-1, 2).T
         east, north, up = geodetic2enu(latitude, longitude, 0.0, self.latitude, self.longitude, 0.0)

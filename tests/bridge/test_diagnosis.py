@@ -129,22 +129,41 @@ D2_NS = [-68.3, 16.4, 16.6, 12.2, -45.3, 23.7, 22.9, 21.8]
 
 @pytest.mark.parametrize("with_truth", [False, True])
 @pytest.mark.parametrize(
-    ("year", "run", "biases_ns", "suspect"),
+    ("year", "run", "biases_ns", "suspects"),
     [
-        (2022, "D0", D0_NS, None),
-        (2022, "D1", D1_NS, None),
-        (2022, "D1", D0_NS, 2),
-        (2023, "D5", D2_NS, None),
-        (2023, "D5", [0] * 8, 1),
+        (2022, "D0", D0_NS, []),
+        (2022, "D1", D1_NS, []),
+        (2022, "D1", D0_NS, [2, 3]),
+        (2023, "D5", D2_NS, []),
+        (2023, "D5", [0] * 8, [1, 5]),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*no position")
-def test_changed_clocks_on_measured_data(shared_data, year, run, biases_ns, suspect, with_truth):
+def test_changed_clocks_on_measured_data(shared_data, year, run, biases_ns, suspects, with_truth):
     folder = shared_data / f"measured/ipin-{year}-5g"
     site = load_site(folder / "site.toml")
     trps = zip(site.to_table()["trps"], biases_ns, strict=True)
     site = site.with_settings(trps=[trp | {"clock_bias_ns": bias} for trp, bias in trps])
     truth = folder / f"{run}_reference.csv" if with_truth else None
     summary = replay(folder / f"{run}_measurements.csv", site, layout="standard", truth=truth)
-    assert summary.suspect_trps[:1] == ([suspect] if suspect else [])
-    assert all("clock" in text and suspect for text in summary.diagnosis)
+    # Among four TRPs, only the truth shows whose clocks have changed.
+    assert summary.suspect_trps == (suspects if with_truth or year == 2023 else [])
+    assert {"clock" in text for text in summary.diagnosis} == ({True} if suspects else set())
+
+
+def test_three_trps_leave_nothing_to_compare():
+    site = load_site("square-100")
+    site = site.with_settings(trps=site.to_table()["trps"][:3])
+    assert [f.trp_ids for f in findings(site, noisy_ns(site) + np.array([0, 900, 0]))] == [()]
+
+
+def test_a_warning_about_the_site_reaches_the_summary(tmp_path):
+    file = tmp_path / "line.toml"
+    trps = ", ".join(f"{{ id = {n + 1}, position_m = [{30 * n}, 50] }}" for n in range(4))
+    file.write_text(
+        f"trps = [{trps}]\narea = {{ x_m = [0, 100], y_m = [0, 100] }}\n"
+        "quantizer = { bin_ns = 8 }\nservice = { cell_size_m = 5 }\n"
+    )
+    with pytest.warns(UserWarning, match="line"):
+        summary = replay(DATA_DIR / "walk_a.raw", file, layout="standard")
+    assert "line" in summary.warnings[0]
