@@ -19,7 +19,7 @@ from oai_bridge.cli.console import (
     print_text,
     progress_bar,
 )
-from oai_bridge.cli.input_options import with_read_options
+from oai_bridge.cli.input_options import ForceFlag, with_read_options
 
 if TYPE_CHECKING:
     from oai_tracer import ReadOptions
@@ -37,7 +37,7 @@ MethodOption = Annotated[
     typer.Option(help="The paper's Algorithm 1, its interval baseline, or our search."),
 ]
 SupportOption = Annotated[
-    Literal["grid", "exact", "calibrated", "trace"] | None,
+    Literal["grid", "exact", "calibrated", "trace", "geometric"] | None,
     typer.Option(help="The tuples to certify. Default: the site's; calibrated with --train."),
 ]
 GuardOption = Annotated[
@@ -95,6 +95,10 @@ def build(
         Path | None, typer.Option(metavar="FILE", help="The recording's true positions.")
     ] = None,
     coverage: CoverageOption = None,
+    flag_rate: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Of a geometric codebook. Default: the site's."),
+    ] = None,
     objective: Annotated[
         Literal["ideal", "fixed", "max"],
         typer.Option(help="Minimise the ideal rate, fixed-width bits, or the largest alphabet."),
@@ -107,10 +111,12 @@ def build(
     ] = None,
     valid_from: TimeOption = None,
     valid_until: TimeOption = None,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Build a site's codebook, certify it and save it."""
     from oai_bridge.codebooks import build_codebook, describe_codebook
+    from oai_bridge.folder import CODEBOOK, guard_file
     from oai_bridge.inputs.recording import read_recording
     from oai_bridge.sites import load_site
     from oai_codec.codebook import save_codebook
@@ -118,8 +124,11 @@ def build(
     if truth and not train:
         raise typer.BadParameter("it belongs to a recording; add --train", param_hint="--truth")
     check_destination(output)
+    guard_file(output, CODEBOOK, [site, *(train or ()), truth], force)
     loaded = load_site(site)
-    training = read_recording(train, loaded, read_options, truth) if train else None
+    training = None
+    if train:
+        training = read_recording(train, loaded, read_options, truth, partly_heard=True)
     with progress_bar("building") as progress:
         codebook = build_codebook(
             loaded,
@@ -129,6 +138,7 @@ def build(
             guard_bins=guard,
             training=training,
             coverage=coverage,
+            flag_rate=flag_rate,
             objective=objective,
             effort=effort,
             seed=seed,
@@ -188,11 +198,21 @@ def _print_codebook(facts: dict[str, Any]) -> None:
         "any time" if time is None else datetime.fromtimestamp(time, UTC).isoformat()
         for time in (facts["valid_from"], facts["valid_until"])
     )
-    print_text(f"codebook {facts['id']} of site {facts['site']}, {cells}, method {facts['method']}")
-    print_text(
-        f"{facts['support']:,} support tuples ({facts['support_model']}{folding}), "
-        f"{facts['feasible']:,} feasible{guard}"
-    )
+    head = f"codebook {facts['id']} of site {facts['site']}, {cells}"
+    if "moduli" in facts:
+        print_text(f"{head}, geometric{guard}")
+        print_text(
+            f"no wrong cell for a UE in the area while every heard TRP is within "
+            f"{facts['timing_error_ns']:g} ns"
+        )
+        if isinstance(share := facts["ambiguous_rate"], float):
+            print_text(f"about {100 * share:.2g} % of such epochs are flagged as ambiguous")
+    else:
+        print_text(f"{head}, method {facts['method']}")
+        print_text(
+            f"{facts['support']:,} support tuples ({facts['support_model']}{folding}), "
+            f"{facts['feasible']:,} feasible{guard}"
+        )
     print_text("valid at any time" if start == end else f"valid from {start} until {end}")
     print_text(f"SHA-256 {facts['sha256']}\n")
     trps = zip(facts["trp_ids"], facts["sizes"], facts["clock_bias_ns"], strict=True)

@@ -8,7 +8,7 @@ import os
 import warnings
 from pathlib import Path
 
-from oai_bridge.codebooks.build import build_codebook
+from oai_bridge.codebooks.build import build_codebook, note_geometric
 from oai_bridge.codebooks.opening import codebook_site, open_codebook
 from oai_bridge.sites import Site, Source, to_site
 from oai_codec import CodecError
@@ -37,6 +37,8 @@ def site_codebook(site: Site, method: Method | None = None) -> Codebook:
     try:
         codebook = load_codebook(path)
         if codebook.site.get("made_for") == site.digest:
+            if because := codebook.settings.get("because"):
+                note_geometric(site, because)
             return codebook
     except (OSError, CodecError):
         pass  # not there yet, or damaged: build it again

@@ -5,10 +5,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from oai_bridge.codebooks.geometric.decoder import NAME, GeometricDecoder, rule_error_ns
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import Site, Source
-from oai_codec.codebook import Codebook, load_codebook
+from oai_codec.codebook import Codebook, ModularCodebook, load_codebook
+from oai_codec.codebook.modular import DECODERS
 from oai_codec.codebook.rates import code_rates
+
+DECODERS[NAME] = lambda codebook: GeometricDecoder(codebook_site(codebook), codebook)
 
 
 def codebook_site(codebook: Codebook, source: str = "codebook") -> Site:
@@ -20,7 +24,12 @@ def codebook_site(codebook: Codebook, source: str = "codebook") -> Site:
     support = codebook.support
     stated = site.digest, site.trp_ids, site.is_tdoa, site.quantizer.bins or site.modulus
     held = codebook.site.get("digest"), codebook.trp_ids, support.folded, support.alphabet
-    if stated != held or max(codebook.cells.max(), support.cells.max()) >= site.cell_count:
+    if isinstance(codebook, ModularCodebook):
+        rule_error_ns(codebook.rule, source)
+        fits = site.has_coordinates
+    else:
+        fits = max(codebook.cells.max(), support.cells.max()) < site.cell_count
+    if stated != held or not fits:
         raise BridgeError(f"{source}: its tables and its site do not match; rebuild it")
     return site
 
@@ -66,8 +75,7 @@ def describe_codebook(codebook: Codebook, source: str = "codebook") -> dict[str,
         "support_model": site.settings.support.model,
         "guard_bins": codebook.support.guard_bins,
         "modulus": site.modulus,
-        "support": len(codebook.support),
-        "feasible": len(codebook.feasible),
+        **_support_facts(site, codebook),
         "sizes": list(codebook.sizes),
         **code_rates(codebook),
         "lower_bound_bits": codebook.settings.get("lower_bound_bits"),
@@ -76,4 +84,17 @@ def describe_codebook(codebook: Codebook, source: str = "codebook") -> dict[str,
         "valid_until": codebook.valid_until,
         "sha256": codebook.sha256,
         "tables": [table.tolist() for table in codebook.tables],
+    }
+
+
+def _support_facts(site: Site, codebook: Codebook) -> dict[str, Any]:
+    if not isinstance(codebook, ModularCodebook):
+        return {"support": len(codebook.support), "feasible": len(codebook.feasible)}
+    return {
+        "support": None,  # it is not listed
+        "feasible": None,
+        "moduli": list(codebook.moduli),
+        "timing_error_ns": rule_error_ns(codebook.rule),
+        "flag_rate": site.settings.support.flag_rate,
+        "ambiguous_rate": codebook.settings.get("ambiguous_rate"),
     }

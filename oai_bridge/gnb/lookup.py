@@ -31,16 +31,21 @@ def to_colors(code: GnbCode | None, columns: Sequence[int], rtoa: Ints, unix_s: 
     bins = _own_bins(code.site, columns, rtoa)
     symbols = code.site.symbols(bins)
     colors = np.column_stack([table[s] for table, s in zip(code.tables, symbols.T, strict=True)])
+    heard, unknown = rtoa >= 0, (symbols < 0) | (colors < 0) | is_saturated(rtoa, code.site.k)
+    outside = np.zeros(len(rtoa), np.bool_)
+    if code.covers:  # an epoch that too few heard is a fault, which native values do not cure
+        outside = ~code.covers(bins, heard) & (heard.sum(axis=1) >= code.site.fewest_trps)
+    if code.silent_colors:
+        colors = np.where(heard, colors, code.silent_colors)
     reason = _reasons(
-        rtoa,
-        outside_alphabet=at_any_trp((symbols < 0) | (colors < 0) | is_saturated(rtoa, code.site.k)),
-        outside_support=~code.covers(bins) if code.covers else np.zeros(len(rtoa), np.bool_),
+        np.maximum(rtoa, 0) if code.silent_colors else rtoa,
+        outside_alphabet=at_any_trp(unknown & heard),
+        outside_support=outside,
     )
-    sizes = tuple(int(table.max()) + 1 for table in code.tables)
     return Digits(
         codebook_id=code.id,
         holds="colors",
-        radices=sizes,
+        radices=code.sizes,
         values=colors,
         reason=reason,
         own_window=True,

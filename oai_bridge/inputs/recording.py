@@ -47,7 +47,7 @@ class Recording:
 
     def whole(self) -> Recording:
         """The epochs that every TRP heard."""
-        whole = self.heard.all(axis=1)
+        whole = np.asarray(self.heard.all(axis=1))
         if not whole.any():
             raise BridgeError(
                 f"{self.name}: no epoch was heard by all {self.toa_ns.shape[1]} TRPs; "

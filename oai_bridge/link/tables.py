@@ -24,7 +24,13 @@ class GnbCode:
     tables: tuple[Ints, ...]
     valid_from: float | None = None
     valid_until: float | None = None
-    covers: Callable[[Ints], Mask] | None = None  # the whole-tuple check, on native bins
+    covers: Callable[[Ints, Mask], Mask] | None = None  # the whole-tuple check: bins, heard
+    silent_colors: tuple[int, ...] | None = None  # without them, a silent TRP means a fallback
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        highest = self.silent_colors or (int(table.max()) for table in self.tables)
+        return tuple(color + 1 for color in highest)
 
     @classmethod
     def of(cls, site: Site, codebook: Codebook, gnb: int, check_support: bool = False) -> GnbCode:
@@ -36,10 +42,17 @@ class GnbCode:
             )
         tables = tuple(codebook.tables[column] for column in gnbs[gnb])
         covers = codebook.covers if check_support else None
-        return cls(site, codebook.id, tables, codebook.valid_from, codebook.valid_until, covers)
+        silent = codebook.silent_colors and tuple(codebook.silent_colors[c] for c in gnbs[gnb])
+        validity = codebook.valid_from, codebook.valid_until
+        return cls(site, codebook.id, tables, *validity, covers, silent)
 
 
 class Share(BaseModel):
+    """A table that is one longer than the alphabet ends with the TRP's silent colour.
+
+    An agent that knows no silent colours refuses such a table, and so never sends wrong digits.
+    """
+
     id: int = Field(ge=0, le=65535)
     site: dict[str, Any]
     tables: dict[int, list[Annotated[int, Field(ge=-1, le=65535)]]]  # by TRP id
@@ -48,10 +61,13 @@ class Share(BaseModel):
 
     @classmethod
     def of(cls, site: Site, codebook: Codebook, gnb: int) -> Share:
+        tables = [table.tolist() for table in codebook.tables]
+        for table, silent in zip(tables, codebook.silent_colors or (), strict=False):
+            table.append(silent)
         return cls(
             id=codebook.id,
             site=site.to_table(),
-            tables={site.trp_ids[c]: codebook.tables[c].tolist() for c in site.gnbs[gnb]},
+            tables={site.trp_ids[column]: tables[column] for column in site.gnbs[gnb]},
             valid_from=codebook.valid_from,
             valid_until=codebook.valid_until,
         )
@@ -60,15 +76,18 @@ class Share(BaseModel):
         """Refuses tables that do not fit the gNB's own view of the site."""
         site = Site.from_table(self.site, f"codebook {self.id}")
         trp_ids = list(own_site.gnb_trp_ids(gnb))
+        size, lists = site.alphabet, list(self.tables.values())
+        has_silent = all(len(table) == size + 1 and table[-1] > max(table[:-1]) for table in lists)
         if (
             (site.trp_ids, site.k, site.rounding)
             != (own_site.trp_ids, own_site.k, own_site.rounding)
             or list(self.tables) != trp_ids
-            or any(len(table) != site.alphabet or max(table) < 0 for table in self.tables.values())
+            or any(len(table) != size + has_silent or max(table[:size]) < 0 for table in lists)
         ):
             raise BridgeError(f"codebook {self.id} does not fit gNB {gnb} of site {own_site.name}")
-        tables = tuple(np.array(table, np.int64) for table in self.tables.values())
-        return GnbCode(site, self.id, tables, self.valid_from, self.valid_until)
+        tables = tuple(np.array(table[:size], np.int64) for table in lists)
+        silent = tuple(table[-1] for table in lists) if has_silent else None
+        return GnbCode(site, self.id, tables, self.valid_from, self.valid_until, None, silent)
 
 
 def table_bytes(site: Site, codebook: Codebook) -> int:

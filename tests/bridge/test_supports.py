@@ -5,6 +5,7 @@ import pytest
 
 from oai_bridge.codebooks import build_codebook, codebook_site, site_codebook
 from oai_bridge.codebooks.support.geometry import exact_tuples
+from oai_bridge.codebooks.support.models import site_support
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import M_PER_NS, load_site
 from oai_codec.codebook import verify_codebook
@@ -113,4 +114,4 @@ def test_the_repair_search_keeps_a_guard():
 )
 def test_huge_support_is_refused_with_a_cure(name, changes, cure):
     with pytest.raises(BridgeError, match=f"limit of 4,000,000 tuples.*{cure}"):
-        build_codebook(load_site(name).with_settings(**changes))
+        site_support(load_site(name).with_settings(**changes))

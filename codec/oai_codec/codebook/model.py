@@ -19,6 +19,7 @@ MAX_ALPHABET = 4096
 MAX_GUARD_BINS = 64
 MAX_ID = 65535
 _YEAR_10000_S = 253_402_300_800
+INFEASIBLE, AMBIGUOUS = -1, -2  # no support tuple has these colours; or those of two cells have
 Tables = tuple[Ints, ...]
 
 
@@ -89,12 +90,17 @@ class Codebook:
         check_label(self.id, self.valid_from, self.valid_until)
 
     def __repr__(self) -> str:
-        return f"Codebook(id={self.id}, trp_ids={self.trp_ids}, sizes={self.sizes})"
+        return f"{type(self).__name__}(id={self.id}, trp_ids={self.trp_ids}, sizes={self.sizes})"
 
     @cached_property
     def sizes(self) -> tuple[int, ...]:
         """The number of colours of each TRP."""
         return table_sizes(self.tables)
+
+    @property
+    def silent_colors(self) -> tuple[int, ...] | None:
+        """The colour with which each TRP says that it heard nothing, if the codebook has one."""
+        return None
 
     @property
     def rate_bits(self) -> float:
@@ -108,25 +114,34 @@ class Codebook:
 
         return dump_codebook(self)[-32:].hex()
 
-    def encode(self, symbols: ArrayLike) -> Ints:
-        """Colours of symbols; -1 for a symbol that is outside the alphabet or not provisioned."""
+    def encode(self, symbols: ArrayLike, heard: ArrayLike | None = None) -> Ints:
+        """Colours of symbols; -1 for a symbol that is outside the alphabet or not provisioned.
+
+        A TRP that has not `heard` gets its silent colour, or else -1.
+        """
         rows = self._rows(symbols)
         known = (rows >= 0) & (rows < self.support.alphabet)
         colors = np.stack(self.tables)[np.arange(len(self.tables)), np.where(known, rows, 0)]
-        return np.where(known, colors, -1)
+        colors = np.where(known, colors, -1)
+        return np.where(self._heard(rows, heard), colors, self.silent_colors or -1)
 
     def decode(self, colors: ArrayLike) -> Ints:
-        """The cell of each colour tuple; -1 where it is not feasible."""
+        """The cell of each colour tuple; -1 where it is flagged."""
+        return np.maximum(self.resolve(colors), -1)
+
+    def resolve(self, colors: ArrayLike) -> Ints:
+        """As `decode`, but a flag is INFEASIBLE or AMBIGUOUS."""
         at = self._feasible_index.find(self._rows(colors))
-        return np.where(at >= 0, self.cells[at], -1)
+        return np.where(at >= 0, self.cells[at], INFEASIBLE)
 
     def in_support(self, symbols: ArrayLike) -> Mask:
         """Whether symbol tuples are in the support. Folding hides errors: see `covers`."""
         return self.support.holds_symbols(self._rows(symbols))
 
-    def covers(self, bins: ArrayLike) -> Mask:
+    def covers(self, bins: ArrayLike, heard: ArrayLike | None = None) -> Mask:
         """Whether native tuples are in the support, and so are sure to decode to their cell."""
-        return self.support.holds_bins(self._rows(bins))
+        rows = self._rows(bins)
+        return np.asarray(self.support.holds_bins(rows) & self._heard(rows, heard).all(axis=1))
 
     @cached_property
     def _feasible_index(self) -> RowIndex:
@@ -137,6 +152,12 @@ class Codebook:
         if rows.ndim != 2 or rows.shape[1] != len(self.tables):
             raise CodecError(f"expected shape (epochs, {len(self.tables)}), found {rows.shape}")
         return rows
+
+    def _heard(self, rows: Ints, heard: ArrayLike | None) -> Mask:
+        mask = np.ones(rows.shape, np.bool_) if heard is None else np.asarray(heard, np.bool_)
+        if mask.shape != rows.shape:
+            raise CodecError(f"expected `heard` of shape {rows.shape}, found {mask.shape}")
+        return mask
 
 
 def check_label(id: int | None, valid_from: float | None, valid_until: float | None) -> None:

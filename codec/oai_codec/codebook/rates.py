@@ -66,7 +66,8 @@ def lower_bound_bits(problem: Problem) -> float:
 
 def _color_counts(codebook: Codebook) -> list[list[int]]:
     support, weights = codebook.support, codebook.support.weights
-    if weights is None and support.folded:  # every transmit time is as likely as any other
+    # Every transmit time is as likely as any other; and so is every bin, if none is listed.
+    if weights is None and (support.folded or not len(support.bins)):
         weights = np.ones((len(codebook.tables), support.alphabet), dtype=np.int64)
     elif weights is None:
         weights = np.stack([np.bincount(c, minlength=support.alphabet) for c in support.bins.T])

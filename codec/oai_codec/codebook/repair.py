@@ -9,29 +9,20 @@ All arithmetic is in integers, so a seed gives the same tables on every machine.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from oai_codec.arrays import Ints
+from oai_codec.codebook.compiled import compiled
 from oai_codec.codebook.conflicts import Problem
 
 Array = NDArray[Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 BASE_WEIGHT = 512
 GAIN = 6000  # what a sweep in conflict adds to a tuple's weight
 FADE_BITS = 9  # each sweep takes 2^-9 of the added weight away
-
-
-def _compiled(function: Function) -> Function:
-    try:
-        return cast(Function, numba.njit(nogil=True, cache=True)(function))
-    except RuntimeError:  # no folder is writable for the cache
-        return cast(Function, numba.njit(nogil=True)(function))
 
 
 class Repairer:
@@ -83,13 +74,13 @@ class Repairer:
         return fewest, spent
 
 
-@_compiled
+@compiled
 def _add(reports: Array, values: Array, symbols: Array) -> None:
     for t in range(len(reports)):
         reports[t] += values[symbols[t]]
 
 
-@_compiled
+@compiled
 def _group(keys: Array, slots: Array, groups: Array, firsts: Array) -> int:
     """Number the distinct keys, through a hash table of `slots`; returns how many there are."""
     slots.fill(-1)
@@ -105,7 +96,7 @@ def _group(keys: Array, slots: Array, groups: Array, firsts: Array) -> int:
     return count
 
 
-@_compiled
+@compiled
 def _weigh(
     groups: Array,
     count: int,
@@ -147,7 +138,7 @@ def _weigh(
     return int(steps)
 
 
-@_compiled
+@compiled
 def _recolor(graph: Array, table: Array, size: int, state: int) -> None:
     costs = np.empty(size, dtype=np.int64)
     for a in range(len(table)):
@@ -163,7 +154,7 @@ def _recolor(graph: Array, table: Array, size: int, state: int) -> None:
                 best, table[a] = cost, color
 
 
-@_compiled
+@compiled
 def _reweigh(groups: Array, count: int, tags: Array, weights: Array) -> int:
     """Fade all weights and raise those of the tuples in conflict; returns their number."""
     labels = np.empty(count, dtype=np.uint32)

@@ -15,14 +15,16 @@ import numpy as np
 from oai_codec.arrays import Ints
 from oai_codec.atomic import write_atomic
 from oai_codec.codebook.model import MAX_ALPHABET, MAX_GUARD_BINS, Codebook, Support
+from oai_codec.codebook.modular import ModularCodebook
 from oai_codec.codebook.rows import RowIndex
 from oai_codec.errors import CodecError
 
-VERSION = 1
+LISTED, MODULAR = 1, 2  # versions. Each codebook is written in the oldest that can hold it.
 MAX_BYTES = 1 << 30
 _FIRST_LINE = re.compile(rb"oai-bridge codebook (\d{1,6})\n")
 _TYPES = ("<i1", "<i2", "<i4", "<i8")
 _HASH_BYTES = 32
+_MOST_MODULI = 64  # each becomes a table, so a small file must not ask for many
 
 
 def save_codebook(codebook: Codebook, path: str | os.PathLike[str]) -> None:
@@ -41,17 +43,7 @@ def load_codebook(path: str | os.PathLike[str]) -> Codebook:
 
 def dump_codebook(codebook: Codebook) -> bytes:
     """The bytes of the file. Equal codebooks give equal bytes on every machine."""
-    support = codebook.support
-    arrays = {
-        "tables": np.stack(codebook.tables),
-        "feasible": codebook.feasible,
-        "cells": codebook.cells,
-        "support_bins": support.bins,
-        "support_cells": support.cells,
-    }
-    if support.weights is not None:
-        arrays["weights"] = support.weights
-    types = {name: _narrowest(array) for name, array in arrays.items()}
+    support, arrays = codebook.support, {}
     header = {
         "id": codebook.id,
         "trp_ids": codebook.trp_ids,
@@ -61,16 +53,26 @@ def dump_codebook(codebook: Codebook) -> bytes:
         "guard_bins": support.guard_bins,
         "site": dict(codebook.site),
         "settings": dict(codebook.settings),
-        "arrays": [[name, types[name], array.shape] for name, array in arrays.items()],
     }
-    text = f"oai-bridge codebook {VERSION}\n{json.dumps(header, sort_keys=True)}\n"
+    if isinstance(codebook, ModularCodebook):
+        version, types = MODULAR, {}
+        header |= {
+            "alphabet": support.alphabet,
+            "moduli": codebook.moduli,
+            "decoder": dict(codebook.rule),
+        }
+    else:
+        version, arrays = LISTED, _listed_arrays(codebook)
+        types = {name: _narrowest(array) for name, array in arrays.items()}
+        header["arrays"] = [[name, types[name], array.shape] for name, array in arrays.items()]
+    text = f"oai-bridge codebook {version}\n{json.dumps(header, sort_keys=True)}\n"
     body = text.encode() + b"".join(a.astype(types[name]).tobytes() for name, a in arrays.items())
     return body + hashlib.sha256(body).digest()
 
 
 def parse_codebook(data: bytes, source: str) -> Codebook:
     """Read the bytes of a file; errors start with `source`."""
-    start = _check_version(data, source)
+    version, start = _check_version(data, source)
     body = data[:-_HASH_BYTES]
     cure = "copy it again, or rebuild it with 'oai-bridge codebook build'"
     if hashlib.sha256(body).digest() != data[-_HASH_BYTES:]:
@@ -78,25 +80,41 @@ def parse_codebook(data: bytes, source: str) -> Codebook:
     try:
         end = body.index(b"\n", start)
         header = json.loads(body[start:end])
-        return _codebook(header, _arrays(header["arrays"], body, end + 1))
+        if version == LISTED:
+            return _listed(header, _arrays(header["arrays"], body, end + 1))
+        _require(end + 1 == len(body), "its length")
+        return _modular(header)
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
         cause = f"no {error}" if isinstance(error, KeyError) else error
         raise CodecError(f"{source}: malformed codebook ({cause}); {cure}") from None
 
 
-def _check_version(data: bytes, source: str) -> int:
+def _check_version(data: bytes, source: str) -> tuple[int, int]:
+    """The version, and where the next line starts."""
     line = _FIRST_LINE.match(data)
     if not line:
         raise CodecError(
             f"{source}: not a codebook, or damaged at its start; "
             "make one with 'oai-bridge codebook build'"
         )
-    if int(line[1]) != VERSION:
+    if int(line[1]) not in (LISTED, MODULAR):
         raise CodecError(
-            f"{source}: codebook version {int(line[1])}, but this release reads version "
-            f"{VERSION}; upgrade oai-bridge or rebuild the codebook"
+            f"{source}: codebook version {int(line[1])}, but this release reads versions "
+            f"{LISTED} and {MODULAR}; upgrade oai-bridge or rebuild the codebook"
         )
-    return line.end()
+    return int(line[1]), line.end()
+
+
+def _listed_arrays(codebook: Codebook) -> dict[str, Ints]:
+    support = codebook.support
+    arrays = {
+        "tables": np.stack(codebook.tables),
+        "feasible": codebook.feasible,
+        "cells": codebook.cells,
+        "support_bins": support.bins,
+        "support_cells": support.cells,
+    }
+    return arrays if support.weights is None else {**arrays, "weights": support.weights}
 
 
 def _narrowest(array: Ints) -> str:
@@ -115,14 +133,33 @@ def _arrays(listing: list[Any], body: bytes, offset: int) -> dict[str, Ints]:
     return arrays
 
 
-def _codebook(header: dict[str, Any], arrays: dict[str, Ints]) -> Codebook:
-    tables, feasible, bins = arrays["tables"], arrays["feasible"], arrays["support_bins"]
-    (trps, alphabet), weights = tables.shape, arrays.get("weights")
-    trp_ids, folded, guard_bins = header["trp_ids"], header["folded"], header["guard_bins"]
+def _label(header: dict[str, Any], trps: int) -> dict[str, Any]:
+    """The fields that codebooks of both versions have."""
+    trp_ids, guard_bins = header["trp_ids"], header["guard_bins"]
     numbers = header["id"], guard_bins, *trp_ids
     _require(all(type(n) is int and 0 <= n <= 65535 for n in numbers), "an id or the guard")
     _require(guard_bins <= MAX_GUARD_BINS, "the guard")
     _require(len(set(trp_ids)) == len(trp_ids) == trps, "the TRP ids")
+    return {
+        "trp_ids": tuple(trp_ids),
+        **{key: dict(header[key]) for key in ("site", "settings")},
+        **{key: header[key] for key in ("id", "valid_from", "valid_until")},
+    }
+
+
+def _modular(header: dict[str, Any]) -> Codebook:
+    moduli, alphabet, rule = header["moduli"], header["alphabet"], dict(header["decoder"])
+    _require(0 < len(moduli) <= _MOST_MODULI, "the moduli")
+    _require(all(type(n) is int for n in (alphabet, *moduli)), "the moduli")
+    _require(type(rule["name"]) is str, "the decoder's name")
+    label, folded = _label(header, len(moduli)), bool(header["folded"])
+    return ModularCodebook.of(moduli, alphabet, folded, header["guard_bins"], rule=rule, **label)
+
+
+def _listed(header: dict[str, Any], arrays: dict[str, Ints]) -> Codebook:
+    tables, feasible, bins = arrays["tables"], arrays["feasible"], arrays["support_bins"]
+    (trps, alphabet), weights = tables.shape, arrays.get("weights")
+    label, folded, guard_bins = _label(header, trps), header["folded"], header["guard_bins"]
     _require(alphabet <= MAX_ALPHABET and -1 <= tables.min() <= tables.max() < alphabet, "tables")
     _require(tables.max(axis=1).min() >= 0, "tables")
     for name, rows, cells in (
@@ -134,16 +171,11 @@ def _codebook(header: dict[str, Any], arrays: dict[str, Ints]) -> Codebook:
     _require(not bins[:, 0].any() if folded else 0 <= bins.min() <= bins.max() < alphabet, "bins")
     _require(weights is None or (weights.shape == tables.shape and weights.min() >= 0), "weights")
     return Codebook(
-        id=header["id"],
-        trp_ids=tuple(trp_ids),
         tables=tuple(tables),
         feasible=feasible,
         cells=arrays["cells"],
         support=Support(bins, arrays["support_cells"], alphabet, bool(folded), guard_bins, weights),
-        site=dict(header["site"]),
-        settings=dict(header["settings"]),
-        valid_from=header["valid_from"],
-        valid_until=header["valid_until"],
+        **label,
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from oai_codec.arrays import Ints
 from oai_codec.codebook.model import Codebook
+from oai_codec.codebook.modular import ModularCodebook
 from oai_codec.errors import CodecError
 
 
@@ -21,10 +22,12 @@ class Certificate:
     wrong: int  # support tuples that do not decode to their cell
     unreachable: int  # feasible tuples that no support tuple gives
     guard_wrong: int  # faulty tuples that decode to another cell than native reports give
+    ambiguous: int = 0  # support tuples that are flagged, as only a modular codebook may do
+    unflagged: int = 0  # tuples that decode, though one of another cell has their colours
 
     @property
     def conflicts(self) -> int:
-        return self.wrong + self.unreachable + self.guard_wrong
+        return self.wrong + self.unreachable + self.guard_wrong + self.unflagged
 
 
 def verify_codebook(
@@ -33,8 +36,11 @@ def verify_codebook(
     """Check every support tuple, every feasible tuple, and every fault that the guard allows.
 
     `decide` is the service function. Without it the stored cells are taken on trust, and a
-    guard cannot be checked.
+    guard cannot be checked. A modular codebook lists no tuples, so its decoder's package draws
+    a sample of them and checks it against the site that the codebook holds.
     """
+    if isinstance(codebook, ModularCodebook):
+        return codebook.decoder.verify()
     support = codebook.support
     entries = dict(zip(_keys(codebook.feasible), itertools.count()))
     cells = support.cells if decide is None else decide(support.bins)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from oai_bridge.codebooks.support.limits import check_size
+from oai_bridge.codebooks.support.limits import check_part, check_size, least_shifts
 from oai_bridge.sites import M_PER_NS, Site
 from oai_codec.arrays import Floats, Ints
 from oai_codec.codebook.rows import RowIndex, distinct_rows
@@ -46,7 +46,7 @@ def exact_tuples(site: Site, jobs: int = -1) -> Ints:
     patches = np.prod((high - low) / (site.quantizer.width_m.max() + 2 * error_m))
     if site.quantizer.bins:
         patches = min(patches, site.quantizer.bins**2)
-    check_size(site, max(patches / 2, 1) * _tuples_per_point(site, 0.0) * _shifts(site))
+    check_size(site, max(patches / 2, 1) * _tuples_per_point(site, 0.0) * least_shifts(site))
     boxes = np.ceil((high - low) / (bin_m * min(0.5, 5 / len(site.trps) ** 1.5)))
     boxes = np.minimum(boxes, 4000).astype(np.int64)
     half = (high - low) / boxes / 2
@@ -95,7 +95,7 @@ class _Found:
 
     def merge(self) -> Ints:
         rows = distinct_rows(np.concatenate(self._parts))
-        check_size(self._site, len(rows) * _shifts(self._site))
+        check_part(self._site, rows)
         self._parts, self.index = [rows], RowIndex(rows)
         return rows
 
@@ -175,8 +175,3 @@ def _tuples_per_point(site: Site, margin_m: float) -> float:
 
 def _error_m(site: Site) -> float:
     return site.settings.support.timing_error_ns * M_PER_NS
-
-
-def _shifts(site: Site) -> int:
-    """How many symbol tuples a native tuple stands for; no useful modulus is below 4."""
-    return (site.modulus or 4) if site.is_tdoa else 1

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import Site
+from oai_codec.arrays import Ints
+from oai_codec.codebook.rows import group_rows
 
 MAX_TUPLES = 4_000_000  # symbol tuples, with every common shift and the guard's faulty tuples
 MAX_ENTRIES = 40_000_000  # tuples times TRPs
+_PAIRS = 300  # a modulus that fails hardly ever fails on fewer
+
+
+class SupportTooLargeError(BridgeError):
+    """`reason` is the message without the site's name and the cures."""
+
+    reason = ""
 
 
 def check_size(site: Site, tuples: float) -> None:
     """Refuse a support of `tuples` tuples if that is past the limit, and say what shrinks it."""
-    limit = min(MAX_TUPLES, MAX_ENTRIES // len(site.trps))
+    limit = _limit(site)
     if tuples <= limit:
         return
     support = site.settings.support
@@ -25,7 +36,41 @@ def check_size(site: Site, tuples: float) -> None:
         "a smaller area",
         len(site.trps) > 3 and "fewer TRPs",
     ]
-    raise BridgeError(
-        f"site {site.name}: the support passes the limit of {limit:,} tuples; "
-        f"shrink it with {', '.join(cure for cure in cures if isinstance(cure, str))}"
-    )
+    reason = f"the support passes the limit of {limit:,} tuples"
+    advice = ", ".join(cure for cure in cures if isinstance(cure, str))
+    error = SupportTooLargeError(f"site {site.name}: {reason}; shrink it with {advice}")
+    error.reason = reason
+    raise error
+
+
+def check_part(site: Site, bins: Ints) -> None:
+    """Refuse a support early, if its distinct tuples `bins` alone need too large a modulus."""
+    check_size(site, len(bins) * least_shifts(site))
+    if not site.is_tdoa or site.modulus or len(bins) * _widest(bins) <= _limit(site):
+        return
+    # The moduli that the limit allows, from the largest down: one that works mostly comes first.
+    if all(_mixes_cells(site, bins, m) for m in range(_limit(site) // len(bins), 0, -1)):
+        check_size(site, np.inf)
+
+
+def least_shifts(site: Site) -> int:
+    """How many symbol tuples a native tuple stands for; no useful modulus is below 4."""
+    return (site.modulus or 4) if site.is_tdoa else 1
+
+
+def _limit(site: Site) -> int:
+    return min(MAX_TUPLES, MAX_ENTRIES // len(site.trps))
+
+
+def _widest(bins: Ints) -> int:
+    return int(bins.max(initial=0) - bins.min(initial=0)) + 1
+
+
+def _mixes_cells(site: Site, bins: Ints, modulus: int) -> bool:
+    """True only if two tuples of different cells fold together. A sample of pairs is tried."""
+    group = group_rows(bins % modulus)[1]
+    member = np.empty(len(bins), np.int64)
+    member[group] = np.arange(len(bins))
+    rows = np.flatnonzero(member[group] != np.arange(len(bins)))
+    rows = rows[:: max(1, len(rows) // _PAIRS)]
+    return bool((site.decide(bins[rows]) != site.decide(bins[member[group[rows]]])).any())

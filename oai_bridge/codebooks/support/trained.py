@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from oai_bridge.codebooks.support.limits import check_size
+from oai_bridge.codebooks.support.limits import check_part, check_size
 from oai_bridge.codebooks.support.problem import normalize
 from oai_bridge.errors import BridgeError
 from oai_bridge.inputs.recording import Recording
@@ -107,6 +107,7 @@ def _envelope(site: Site, expected_m: Floats | None, residuals_m: Floats, seed: 
             )
             return tuples
         check_size(site, len(tuples))
+        check_part(site, tuples[counts > 1])  # the support will be no smaller than these
 
 
 def _resample(residuals_m: Floats, rng: np.random.Generator) -> Floats:

@@ -40,8 +40,8 @@ def test_any_flipped_byte_or_cut_is_refused_by_name(codebook):
 
 
 def test_newer_version_is_refused(codebook):
-    with pytest.raises(CodecError, match=r"version 2.*upgrade"):
-        parse_codebook(dump_codebook(codebook).replace(b"codebook 1", b"codebook 2", 1), "x")
+    with pytest.raises(CodecError, match=r"version 3.*upgrade"):
+        parse_codebook(dump_codebook(codebook).replace(b"codebook 1", b"codebook 3", 1), "x")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Geometric codebooks: colours are bins modulo m, and the geometry stands for the support."""
