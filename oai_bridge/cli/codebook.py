@@ -11,14 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from oai_bridge.cli.console import (
-    JsonFlag,
-    SiteOption,
-    print_json,
-    print_table,
-    print_text,
-    progress_bar,
-)
+from oai_bridge.cli.codebook_text import print_certificate, print_codebook
+from oai_bridge.cli.console import JsonFlag, print_json, progress_bar
 from oai_bridge.cli.input_options import ForceFlag, with_read_options
 
 if TYPE_CHECKING:
@@ -79,9 +73,23 @@ TimeOption = Annotated[
 @group.command("build")
 @with_read_options
 def build(
-    site: SiteOption,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="Write it here.")],
     read_options: ReadOptions,
+    site: Annotated[
+        str | None, typer.Option("--site", metavar="SITE", help="A built-in site or a TOML file.")
+    ] = None,
+    from_table: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="In place of a site: your own tuples and their labels."),
+    ] = None,
+    label: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The table's column of labels. Default: label, or last."),
+    ] = None,
+    majority: Annotated[
+        bool,
+        typer.Option("--majority", help="A tuple with several labels takes the most frequent."),
+    ] = False,
     cell_size: Annotated[
         float | None, typer.Option(metavar="M", help="Square cells in place of the site's.")
     ] = None,
@@ -114,42 +122,44 @@ def build(
     force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Build a site's codebook, certify it and save it."""
+    """Build the codebook of a site or a table, certify it and save it."""
     from oai_bridge.codebooks import build_codebook, describe_codebook
+    from oai_bridge.codebooks.labelled_table import read_labelled_table
     from oai_bridge.folder import CODEBOOK, guard_file
     from oai_bridge.inputs.recording import read_recording
     from oai_bridge.sites import load_site
-    from oai_codec.codebook import save_codebook
+    from oai_codec import build_from_table, save_codebook
 
+    if (site is None) == (from_table is None):
+        raise typer.BadParameter("give either --site or --from-table")
     if truth and not train:
         raise typer.BadParameter("it belongs to a recording; add --train", param_hint="--truth")
+    if from_table is None:
+        _refuse_given("--from-table", label=label, majority=majority or None)
+    else:
+        _refuse_given("--site", cell_size=cell_size, support=support, guard=guard, train=train)
+        _refuse_given("--site", coverage=coverage, flag_rate=flag_rate)
     check_destination(output)
-    guard_file(output, CODEBOOK, [site, *(train or ()), truth], force)
-    loaded = load_site(site)
-    training = None
-    if train:
-        training = read_recording(train, loaded, read_options, truth, partly_heard=True)
-    with progress_bar("building") as progress:
-        codebook = build_codebook(
-            loaded,
-            method,
-            cell_size_m=cell_size,
-            support=support,
-            guard_bins=guard,
-            training=training,
-            coverage=coverage,
-            flag_rate=flag_rate,
-            objective=objective,
-            effort=effort,
-            seed=seed,
-            id=id,
-            valid_from=valid_from,
-            valid_until=valid_until,
-            jobs=jobs or -1,
-            progress=progress,
-        )
+    guard_file(output, CODEBOOK, [site, from_table, *(train or ()), truth], force)
+    how: dict[str, Any] = {"objective": objective, "effort": effort, "seed": seed, "id": id}
+    how |= {"valid_from": valid_from, "valid_until": valid_until, "jobs": jobs or -1}
+    if site is not None:
+        loaded, training = load_site(site), None
+        if train:
+            training = read_recording(train, loaded, read_options, truth, partly_heard=True)
+        how |= {"cell_size_m": cell_size, "support": support, "guard_bins": guard}
+        how |= {"training": training, "coverage": coverage, "flag_rate": flag_rate}
+        with progress_bar("building") as progress:
+            codebook = build_codebook(loaded, method, progress=progress, **how)
+    else:
+        assert from_table is not None
+        table = read_labelled_table(from_table, label, read_options.decimal, read_options.sheet)
+        how |= {"columns": table.columns, "majority": majority}
+        with progress_bar("building") as progress:
+            code = build_from_table(table.tuples, table.labels, method, progress=progress, **how)
+        codebook = code.codebook
     save_codebook(codebook, output)
-    (print_json if as_json else _print_codebook)(describe_codebook(codebook))
+    (print_json if as_json else print_codebook)(describe_codebook(codebook))
 
 
 @group.command("show")
@@ -158,27 +168,21 @@ def show(file: FileArgument, as_json: JsonFlag = False) -> None:
     from oai_bridge.codebooks import describe_codebook
     from oai_codec.codebook import load_codebook
 
-    (print_json if as_json else _print_codebook)(describe_codebook(load_codebook(file), str(file)))
+    (print_json if as_json else print_codebook)(describe_codebook(load_codebook(file), str(file)))
 
 
 @group.command("verify")
 def verify(file: FileArgument, as_json: JsonFlag = False) -> None:
-    """Check every tuple against the site's service function. Exit status 1 on a conflict."""
-    from oai_bridge.codebooks import codebook_site
-    from oai_codec.codebook import load_codebook, verify_codebook
+    """Check a codebook against its service function. Exit status 1 on a conflict."""
+    from oai_bridge.codebooks.opening import check_codebook
+    from oai_codec.codebook import load_codebook
 
     codebook = load_codebook(file)
-    found = verify_codebook(codebook, codebook_site(codebook, str(file)).decide)
+    found = check_codebook(codebook, str(file))
     if as_json:
         print_json({"conflicts": found.conflicts, **dataclasses.asdict(found)})
     else:
-        print_text(f"{file}: {found.conflicts} conflicts")
-        rows = [
-            ("support", found.support_checked, found.wrong),
-            ("feasible", len(codebook.feasible), found.unreachable),
-            ("guard", found.guard_checked, found.guard_wrong),
-        ]
-        print_table(("tuples", "checked", "conflicts"), rows)
+        print_certificate(str(file), found, len(codebook.feasible))
     if found.conflicts:
         raise typer.Exit(1)
 
@@ -190,43 +194,7 @@ def check_destination(path: Path) -> None:
         raise OSError(code, os.strerror(code), str(path if path.is_dir() else path.parent))
 
 
-def _print_codebook(facts: dict[str, Any]) -> None:
-    cells = f"{facts['cell_size_m']:g} m cells" if facts["cell_size_m"] else "zones"
-    folding = f", modulo {facts['modulus']}" if facts["modulus"] else ""
-    guard = f"; guard of {facts['guard_bins']} bins" if facts["guard_bins"] else ""
-    start, end = (
-        "any time" if time is None else datetime.fromtimestamp(time, UTC).isoformat()
-        for time in (facts["valid_from"], facts["valid_until"])
-    )
-    head = f"codebook {facts['id']} of site {facts['site']}, {cells}"
-    if "moduli" in facts:
-        print_text(f"{head}, geometric{guard}")
-        print_text(
-            f"no wrong cell for a UE in the area while every heard TRP is within "
-            f"{facts['timing_error_ns']:g} ns"
-        )
-        if isinstance(share := facts["ambiguous_rate"], float):
-            print_text(f"about {100 * share:.2g} % of such epochs are flagged as ambiguous")
-    else:
-        print_text(f"{head}, method {facts['method']}")
-        print_text(
-            f"{facts['support']:,} support tuples ({facts['support_model']}{folding}), "
-            f"{facts['feasible']:,} feasible{guard}"
-        )
-    print_text("valid at any time" if start == end else f"valid from {start} until {end}")
-    print_text(f"SHA-256 {facts['sha256']}\n")
-    trps = zip(facts["trp_ids"], facts["sizes"], facts["clock_bias_ns"], strict=True)
-    print_table(("TRP", "colours", "clock bias, ns"), [(i, n, f"{b:g}") for i, n, b in trps])
-    print_text()
-    names = {
-        "native_bits": "native bins",
-        "fixed_bits": "fixed width",
-        "rate_bits": "ideal rate",
-        "lower_bound_bits": "lower bound on the ideal rate",
-        "prefix_bits": "prefix code",
-        "entropy_bits": "entropy",
-    }
-    rates = [
-        (name, f"{facts[key]:.3f}") for key, name in names.items() if isinstance(facts[key], float)
-    ]
-    print_table(("", "bits per TRP"), rates)
+def _refuse_given(needed: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise typer.BadParameter(f"it needs {needed}", param_hint=f"--{name.replace('_', '-')}")

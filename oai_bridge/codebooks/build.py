@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Callable
 
 from oai_bridge.codebooks.geometric.build import build_geometric
 from oai_bridge.codebooks.support.limits import SupportTooLargeError
@@ -14,8 +13,7 @@ from oai_bridge.inputs.recording import Recording
 from oai_bridge.locate.calibration import FEWEST_EPOCHS
 from oai_bridge.sites import Site
 from oai_bridge.sites.schema import SupportModel
-from oai_codec.arrays import Ints
-from oai_codec.codebook import Codebook, ModularCodebook, verify_codebook
+from oai_codec.codebook import Codebook, ModularCodebook
 from oai_codec.codebook.build import (
     DEFAULT_EFFORT,
     Method,
@@ -27,6 +25,7 @@ from oai_codec.codebook.build import (
 from oai_codec.codebook.model import check_label
 from oai_codec.codebook.objectives import Objective
 from oai_codec.codebook.rates import lower_bound_bits
+from oai_codec.codebook.verify import certify
 
 
 def build_codebook(
@@ -77,7 +76,7 @@ def build_codebook(
             note_geometric(site, instead)
         codebook = build_geometric(built, training, seed, progress)
         codebook = dataclasses.replace(codebook, settings={**codebook.settings, "because": instead})
-        _certify(codebook, None)
+        certify(codebook)
     if flag_rate is not None and not isinstance(codebook, ModularCodebook):
         warnings.warn(
             "a flag rate applies to geometric codebooks; this one is listed", stacklevel=2
@@ -120,14 +119,9 @@ def _build_listed(
         warnings.warn(warning.message, stacklevel=3)
     codebook = make_codebook(tuples, find_tables(problem, recipe, jobs, progress), site.trp_ids)
     # The support's cells have just been computed, so only a guard needs the service function.
-    _certify(codebook, site.decide if tuples.guard_bins else None)
+    certify(codebook, site.decide if tuples.guard_bins else None)
     return dataclasses.replace(
         codebook,
         site={"digest": site.digest, "settings": site.to_table()},
         settings={**dataclasses.asdict(recipe), "lower_bound_bits": lower_bound_bits(problem)},
     )
-
-
-def _certify(codebook: Codebook, decide: Callable[[Ints], Ints] | None) -> None:
-    if conflicts := verify_codebook(codebook, decide).conflicts:
-        raise RuntimeError(f"the verifier found {conflicts} conflicts; this is a bug in oai-bridge")

@@ -8,7 +8,15 @@ from typing import Any
 from oai_bridge.codebooks.geometric.decoder import NAME, GeometricDecoder, rule_error_ns
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import Site, Source
-from oai_codec.codebook import Codebook, ModularCodebook, load_codebook
+from oai_codec.codebook import (
+    Certificate,
+    Codebook,
+    ModularCodebook,
+    load_codebook,
+    verify_codebook,
+)
+from oai_codec.codebook.labelled import TableCode
+from oai_codec.codebook.model import ideal_rate_bits
 from oai_codec.codebook.modular import DECODERS
 from oai_codec.codebook.rates import code_rates
 
@@ -19,7 +27,7 @@ def codebook_site(codebook: Codebook, source: str = "codebook") -> Site:
     """The site as `codebook` was built for it: with its cells, biases and modulus."""
     table = codebook.site.get("settings")
     if not isinstance(table, dict):
-        raise BridgeError(f"{source}: holds no site; build it with 'oai-bridge codebook build'")
+        raise BridgeError(f"{source}: holds no site; build one with 'codebook build --site SITE'")
     site = Site.from_table(table, f"{source}: its site")
     support = codebook.support
     stated = site.digest, site.trp_ids, site.is_tdoa, site.quantizer.bins or site.modulus
@@ -63,23 +71,19 @@ def open_codebook(source: Source | Codebook, site: Site) -> tuple[Site, Codebook
 
 def describe_codebook(codebook: Codebook, source: str = "codebook") -> dict[str, Any]:
     """The keys of `codebook show --json`."""
-    site = codebook_site(codebook, source)
+    listed = not isinstance(codebook, ModularCodebook)
+    about = _about_table if "table" in codebook.site else _about_site
     return {
         "id": codebook.id,
-        "site": site.name,
-        "cell_size_m": site.cell_size_m,
-        "cells": site.cell_count,
+        **about(codebook, source),
         "trp_ids": list(codebook.trp_ids),
-        "clock_bias_ns": [trp.clock_bias_ns for trp in site.trps],
         **{key: codebook.settings.get(key) for key in ("method", "objective", "effort", "seed")},
-        "support_model": site.settings.support.model,
         "guard_bins": codebook.support.guard_bins,
-        "modulus": site.modulus,
-        **_support_facts(site, codebook),
+        "support": len(codebook.support) if listed else None,
+        "feasible": len(codebook.feasible) if listed else None,
         "sizes": list(codebook.sizes),
         **code_rates(codebook),
         "lower_bound_bits": codebook.settings.get("lower_bound_bits"),
-        "native_bits": math.log2(site.native_window[1]),
         "valid_from": codebook.valid_from,
         "valid_until": codebook.valid_until,
         "sha256": codebook.sha256,
@@ -87,14 +91,44 @@ def describe_codebook(codebook: Codebook, source: str = "codebook") -> dict[str,
     }
 
 
-def _support_facts(site: Site, codebook: Codebook) -> dict[str, Any]:
+def check_codebook(codebook: Codebook, source: str = "codebook") -> Certificate:
+    """Verify a codebook against the service function of its site, if it has one."""
+    if "table" in codebook.site:
+        return verify_codebook(TableCode.of(codebook, source).codebook)
+    return verify_codebook(codebook, codebook_site(codebook, source).decide)
+
+
+def _about_site(codebook: Codebook, source: str) -> dict[str, Any]:
+    site = codebook_site(codebook, source)
+    facts = {
+        "site": site.name,
+        "cell_size_m": site.cell_size_m,
+        "cells": site.cell_count,
+        "clock_bias_ns": [trp.clock_bias_ns for trp in site.trps],
+        "support_model": site.settings.support.model,
+        "modulus": site.modulus,
+        "native_bits": math.log2(site.native_window[1]),
+    }
     if not isinstance(codebook, ModularCodebook):
-        return {"support": len(codebook.support), "feasible": len(codebook.feasible)}
+        return facts
     return {
-        "support": None,  # it is not listed
-        "feasible": None,
+        **facts,
         "moduli": list(codebook.moduli),
         "timing_error_ns": rule_error_ns(codebook.rule),
         "flag_rate": site.settings.support.flag_rate,
         "ambiguous_rate": codebook.settings.get("ambiguous_rate"),
+    }
+
+
+def _about_table(codebook: Codebook, source: str) -> dict[str, Any]:
+    code = TableCode.of(codebook, source)
+    return {
+        **dict.fromkeys(("site", "cell_size_m", "clock_bias_ns", "modulus")),
+        "cells": len(code.labels),
+        "support_model": "table",
+        "native_bits": ideal_rate_bits(tuple(map(len, code.symbols))),
+        "columns": code.columns,
+        "symbols": code.symbols,
+        "labels": code.labels,
+        "overruled": codebook.settings.get("overruled"),
     }

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, get_args
 
 from oai_bridge.codebooks import build_codebook, describe_codebook
+from oai_bridge.errors import BridgeError
 from oai_bridge.outputs.figures import literal, new_figure
 from oai_bridge.sites import Site
 from oai_bridge.studies.results import Row, Study, Table, cell_sizes, cells_label
@@ -35,6 +36,11 @@ def rates_study(
             report = within if method == "search" else None
             codebook = build_codebook(site, method, cell_size_m=size, progress=report, **build)
             facts = describe_codebook(codebook)
+            if facts["support"] is None:
+                raise BridgeError(
+                    f"site {site.name}: its codebook is geometric, so there are no methods to "
+                    "compare; 'oai-bridge codebook build' gives its rate"
+                )
             row[method] = {key: facts[key] for key in ("sizes", "feasible", *_RATES)}
         rows.append(
             row | {key: facts[key] for key in ("support", "native_bits", "lower_bound_bits")}

@@ -62,7 +62,7 @@ def transfer_study(
     for size, model in cases:
         build |= {"support": model, "coverage": coverage if model == "calibrated" else None}
         codebook = build_codebook(site, method, cell_size_m=size, training=training, **build)
-        rows.append({"cell_size_m": size, "support_model": model, **_judge(codebook, testing)})
+        rows.append({"cell_size_m": size, **_judge(codebook, testing)})
         if progress:
             progress(len(rows), len(cases))
     settings = {
@@ -122,7 +122,8 @@ def _judge(codebook: Codebook, test: Recording) -> Row:
     cells, native_bits = site.decide(bins), math.log2(site.native_window[1])
     errors_m = np.hypot(*(site.cell_center_m(cells) - test.truth_m)[test.located].T)
     return {
-        "support": len(codebook.support),
+        "support_model": site.settings.support.model,  # "geometric" where a list is too long
+        "support": len(codebook.support) or None,
         "modulus": site.modulus,
         "sizes": list(codebook.sizes),
         "rate_bits": codebook.rate_bits,
@@ -143,7 +144,7 @@ class TransferStudy(Study):
             [
                 row["support_model"],
                 cells_label(row["cell_size_m"]),
-                f"{row['support']:,}",
+                f"{row['support']:,}" if row["support"] else "unlisted",
                 f"{row['rate_bits']:.3f}",
                 f"{100 * row['saving']:.1f}",
                 f"{100 * row['recurrence']:.2f}",
@@ -171,8 +172,9 @@ class TransferStudy(Study):
             ("wrong_unflagged_rate", 100, "Wrong, unflagged (%)"),
         )
         for axes, (key, scale, label) in zip(figure.subplots(1, 3), panels, strict=True):
-            for side, model in zip((-0.2, 0.2), MODELS, strict=True):
-                rows = [row for row in self.rows if row["support_model"] == model]
+            for first_row, side in enumerate((-0.2, 0.2)):
+                rows = self.rows[first_row :: len(MODELS)]
+                model = " or ".join(dict.fromkeys(row["support_model"] for row in rows))
                 heights = [scale * row[key] for row in rows]
                 bars = axes.bar(np.arange(len(rows)) + side, heights, 0.4, label=model)
                 axes.bar_label(bars, fmt="%.4g", fontsize=7)

@@ -18,9 +18,16 @@ from oai_codec.errors import CodecError
 MAX_ALPHABET = 4096
 MAX_GUARD_BINS = 64
 MAX_ID = 65535
+_MAX_TUPLES = 4_000_000  # symbol tuples, with every common shift and the guard's faulty tuples
+_MAX_ENTRIES = 40_000_000  # tuples times TRPs
 _YEAR_10000_S = 253_402_300_800
 INFEASIBLE, AMBIGUOUS = -1, -2  # no support tuple has these colours; or those of two cells have
 Tables = tuple[Ints, ...]
+
+
+def tuple_limit(trps: int) -> int:
+    """The largest support that is listed."""
+    return min(_MAX_TUPLES, _MAX_ENTRIES // trps)
 
 
 def fold(classes: Ints, modulus: int) -> Ints:

@@ -23,7 +23,8 @@ class Certificate:
     unreachable: int  # feasible tuples that no support tuple gives
     guard_wrong: int  # faulty tuples that decode to another cell than native reports give
     ambiguous: int = 0  # support tuples that are flagged, as only a modular codebook may do
-    unflagged: int = 0  # tuples that decode, though one of another cell has their colours
+    searched: int = 0  # decoded tuples for which a tuple of another cell was looked for
+    unflagged: int = 0  # those for which one was found
 
     @property
     def conflicts(self) -> int:
@@ -58,6 +59,12 @@ def verify_codebook(
             guard_checked += len(entry)
             guard_wrong += int(((entry >= 0) & (codebook.cells[entry] != cells)).sum())
     return Certificate(checked, guard_checked, wrong, int((~reached).sum()), guard_wrong)
+
+
+def certify(codebook: Codebook, decide: Callable[[Ints], Ints] | None = None) -> None:
+    """The last step of every build."""
+    if conflicts := verify_codebook(codebook, decide).conflicts:
+        raise RuntimeError(f"the verifier found {conflicts} conflicts; this is a bug in oai-bridge")
 
 
 def _faults(codebook: Codebook) -> Iterator[Ints]:

@@ -36,11 +36,12 @@ def verify_geometric(site: Site, codebook: ModularCodebook, error_ns: float) -> 
     grid = _grid_in_bins(site, min(_GRID_POINTS, max(4 * square_bins, 100)))
     error = error_ns * M_PER_NS / site.quantizer.width_m
     unflagged = 0
-    for epoch in np.flatnonzero(decoded >= 0)[: min(300, int(_WALKED_WORK / grid.shape[1]))]:
+    searched = np.flatnonzero(decoded >= 0)[: min(300, int(_WALKED_WORK / grid.shape[1]))]
+    for epoch in searched:
         others = _walk(site, grid, error, bins[epoch], heard[epoch], np.array(codebook.moduli))
         their_cells = site.decide(others, np.broadcast_to(heard[epoch], others.shape))
         unflagged += bool((their_cells != decoded[epoch]).any())
-    return Certificate(count, 0, wrong, 0, 0, int(ambiguous.sum()), unflagged)
+    return Certificate(count, 0, wrong, 0, 0, int(ambiguous.sum()), len(searched), unflagged)
 
 
 def _hard_epochs(

@@ -7,10 +7,9 @@ import numpy as np
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import Site
 from oai_codec.arrays import Ints
+from oai_codec.codebook.model import tuple_limit
 from oai_codec.codebook.rows import group_rows
 
-MAX_TUPLES = 4_000_000  # symbol tuples, with every common shift and the guard's faulty tuples
-MAX_ENTRIES = 40_000_000  # tuples times TRPs
 _PAIRS = 300  # a modulus that fails hardly ever fails on fewer
 
 
@@ -22,7 +21,7 @@ class SupportTooLargeError(BridgeError):
 
 def check_size(site: Site, tuples: float) -> None:
     """Refuse a support of `tuples` tuples if that is past the limit, and say what shrinks it."""
-    limit = _limit(site)
+    limit = tuple_limit(len(site.trps))
     if tuples <= limit:
         return
     support = site.settings.support
@@ -43,23 +42,21 @@ def check_size(site: Site, tuples: float) -> None:
     raise error
 
 
-def check_part(site: Site, bins: Ints) -> None:
+def check_part(site: Site, bins: Ints, guards: int = 0) -> None:
     """Refuse a support early, if its distinct tuples `bins` alone need too large a modulus."""
-    check_size(site, len(bins) * least_shifts(site))
-    if not site.is_tdoa or site.modulus or len(bins) * _widest(bins) <= _limit(site):
+    count = max(len(bins) + guards, 1)
+    check_size(site, count * least_shifts(site))
+    largest = tuple_limit(len(site.trps)) // count
+    if not site.is_tdoa or site.modulus or largest >= _widest(bins):
         return
     # The moduli that the limit allows, from the largest down: one that works mostly comes first.
-    if all(_mixes_cells(site, bins, m) for m in range(_limit(site) // len(bins), 0, -1)):
+    if all(_mixes_cells(site, bins, m) for m in range(largest, 0, -1)):
         check_size(site, np.inf)
 
 
 def least_shifts(site: Site) -> int:
     """How many symbol tuples a native tuple stands for; no useful modulus is below 4."""
     return (site.modulus or 4) if site.is_tdoa else 1
-
-
-def _limit(site: Site) -> int:
-    return min(MAX_TUPLES, MAX_ENTRIES // len(site.trps))
 
 
 def _widest(bins: Ints) -> int:

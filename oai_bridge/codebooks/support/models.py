@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from oai_bridge.codebooks.support.geometry import exact_tuples, grid_tuples
-from oai_bridge.codebooks.support.limits import check_part
 from oai_bridge.codebooks.support.problem import normalize, pose_problem
 from oai_bridge.codebooks.support.trained import calibrate, with_fingerprints
 from oai_bridge.errors import BridgeError
@@ -52,6 +51,4 @@ def site_support(
         tuples.append(grid_tuples(site))
     elif model != "trace" and site.has_coordinates:
         tuples.append(exact_tuples(site, jobs))
-    bins = distinct_rows(np.concatenate(tuples))
-    check_part(site, bins)
-    return pose_problem(site, bins, usual, recurring)
+    return pose_problem(site, distinct_rows(np.concatenate(tuples)), usual, recurring)

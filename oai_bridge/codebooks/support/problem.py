@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from oai_bridge.codebooks.support.limits import check_size
+from oai_bridge.codebooks.support.limits import check_part, check_size, least_shifts
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import Site
 from oai_codec.arrays import Ints
@@ -25,6 +25,7 @@ def pose_problem(
     faulty = _faulty_tuples(site, bins)
     if known_faults is not None:
         faulty = np.concatenate([faulty, known_faults[RowIndex(bins).find(known_faults) < 0]])
+    check_part(site, bins, len(faulty))  # before the service function, which takes long
     cells, guards = site.decide(bins), (faulty, site.decide(faulty))
     weights = None
     if site.is_tdoa:
@@ -51,7 +52,7 @@ def _faulty_tuples(site: Site, bins: Ints) -> Ints:
         for error in (*range(-reach, 0), *range(1, reach + 1)):
             moved = normalize(site, bins + error * unit)
             faulty = distinct_rows(np.concatenate([faulty, moved[index.find(moved) < 0]]))
-            check_size(site, (len(bins) + len(faulty)) * (site.modulus or 1))
+            check_size(site, (len(bins) + len(faulty)) * least_shifts(site))
     return faulty
 
 
