@@ -16,6 +16,7 @@ from oai_bridge.codebooks import resolve_codebook
 from oai_bridge.errors import BridgeError
 from oai_bridge.link.tables import table_bytes
 from oai_bridge.outputs.bytes_page import write_account
+from oai_bridge.results.advice import advice, cheapest_layout, codebook_gain
 from oai_bridge.results.byte_account import ByteAccount
 from oai_bridge.sites import Site, Source
 from oai_codec.codebook import Codebook
@@ -73,8 +74,13 @@ def _account(link: Link, sweeps: list[str]) -> ByteAccount:
     messages = {layout.name: costs.first_message(link, layout) for layout in LAYOUTS}
     tables = None if link.is_assumed else table_bytes(link.site, link.codebook)
     layers = {"ie": list_bytes, "nrppa": len, "ngap": costs.ngap_size, "sctp_ip": costs.ip_size}
+    figures = _figures(link)
+    per_epoch = figures["bytes_per_epoch"]
     return ByteAccount(
-        **_figures(link),
+        **figures,
+        codebook_gain_bytes_per_epoch=codebook_gain(per_epoch),
+        cheapest=cheapest_layout(per_epoch),
+        advice=advice(per_epoch, figures["wait_ms"], "a walking UE on this link"),
         epochs_per_message={each.name: _epochs_in(link, each) for each in LAYOUTS},
         layers={
             layout: {layer: size(pdu) for layer, size in layers.items()}

@@ -6,9 +6,10 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
-from oai_bridge.accounting.costs import layout_cost, re_report_cost
+from oai_bridge.accounting.costs import layout_cost
 from oai_bridge.accounting.link import Link
 from oai_codec.layouts.packed import PACKED
 from oai_codec.layouts.record import Layout
@@ -25,12 +26,11 @@ def break_even(link: Link, rival: Layout, table_bytes: int | None) -> dict[str, 
     """
     clean = replace(link, fallback_rate=0, flag_rate=0)
     lead, clean_lead = _lead(link, rival), _lead(clean, rival)
-    flag_rate = max(clean_lead, 0) / re_report_cost(link)
     return {
         "fewest_trps": _first(replace(link, gnbs=1), rival, "trps", _TRP_COUNTS),
         "smallest_batch": _first(link, rival, "batch", _COUNTS),
-        "flag_rate": min(flag_rate, 1.0),
-        "fallback_rate": _fallback_rate(clean, rival) if clean_lead > 0 else 0.0,
+        "flag_rate": _rate(clean, rival, "flag_rate") if clean_lead > 0 else 0.0,
+        "fallback_rate": _rate(clean, rival, "fallback_rate") if clean_lead > 0 else 0.0,
         "epochs_to_repay_tables": (
             math.ceil(table_bytes / lead) if table_bytes and lead > 0 else None
         ),
@@ -45,15 +45,21 @@ def _first(link: Link, rival: Layout, setting: str, values: Iterable[Any]) -> in
     return next((v for v in values if _lead(replace(link, **{setting: v}), rival) > 0), None)
 
 
-def _fallback_rate(link: Link, rival: Layout) -> float:
-    """The cost is linear between whole numbers of fallbacks in a batch."""
+def _rate(link: Link, rival: Layout, setting: str) -> float:
+    """The cost is linear between whole numbers of fallbacks or flags in a batch."""
     limit = layout_cost(link, rival)
 
-    def cost(fallbacks: int) -> float:
-        return layout_cost(replace(link, fallback_rate=fallbacks / link.batch), PACKED)
+    @cache
+    def cost(count: int) -> float:
+        changes: dict[str, Any] = {setting: count / link.batch}
+        return layout_cost(replace(link, **changes), PACKED)
 
-    if cost(link.batch) < limit:
-        return 1.0
-    count = bisect_left(range(link.batch), limit, key=cost)
+    # From below, since a batch with many of either is slow to encode.
+    high = 1
+    while cost(high) < limit:
+        if high == link.batch:
+            return 1.0
+        high = min(2 * high, link.batch)
+    count = bisect_left(range(high), limit, high // 2, key=cost)
     below, above = cost(count - 1), cost(count)
     return (count - (above - limit) / (above - below)) / link.batch

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
 from oai_bridge.accounting.link import Link
 from oai_bridge.accounting.sender import Sender
 from oai_bridge.outputs.packets import ip_bytes
-from oai_bridge.results.saving import saving_by_cause
+from oai_bridge.results.saving import Encoding, saving_by_cause
 from oai_codec.layouts import LAYOUTS
+from oai_codec.layouts.packed import PACKED
 from oai_codec.layouts.record import Layout
 from oai_codec.layouts.standard import STANDARD
 from oai_codec.ngap import wrap_ngap
@@ -21,6 +22,7 @@ Send = Callable[[Sender], list[bytes]]
 Size = Callable[[bytes], int]
 
 _RESTING_PLACES = 16
+_RUN_EPOCHS = 256
 
 
 def ngap_size(pdu: bytes) -> int:
@@ -38,10 +40,7 @@ def first_message(link: Link, layout: Layout) -> bytes:
 
 def layout_cost(link: Link, layout: Layout, size: Size = len) -> float:
     """With the fallbacks and native re-reports of the layouts that hold colours."""
-    flags = link.flag_rate * layout.needs_codebook
-    return _report_cost(link, layout, link.batch, size) + (
-        flags and flags * re_report_cost(link, size)
-    )
+    return _report_cost(link, layout, link.batch, size) + _flag_cost(link, layout, size)
 
 
 def layout_costs(link: Link, size: Size = len) -> dict[str, float]:
@@ -49,24 +48,49 @@ def layout_costs(link: Link, size: Size = len) -> dict[str, float]:
 
 
 def _report_cost(link: Link, layout: Layout, batch: int, size: Size = len) -> float:
+    if layout.keeps_state:
+        return _run_cost(link, layout, batch, size)
     epochs = batch if layout.batches else 1
-    # Evenly spread, the fallbacks in a batch are one of two neighbouring counts.
-    fewer, share = divmod(link.fallback_rate * layout.needs_codebook * epochs, 1)
-    cost = _cost(link, epochs, lambda sender: sender.reports(layout, int(fewer)), size)
+    rate = link.fallback_rate * layout.needs_codebook
+    return _spread_cost(link, epochs, rate, lambda sender, n: sender.reports(layout, n), size)
+
+
+def _flag_cost(link: Link, layout: Layout, size: Size = len) -> float:
+    if not (link.flag_rate and layout.needs_codebook):
+        return 0.0
+    epochs = link.batch if layout.batches else 1
+    return _spread_cost(link, epochs, link.flag_rate, Sender.re_report, size)
+
+
+def _spread_cost(
+    link: Link, epochs: int, rate: float, send: Callable[[Sender, int], list[bytes]], size: Size
+) -> float:
+    """Evenly spread, the fallbacks or flags in a batch are one of two neighbouring counts."""
+    fewer, share = divmod(rate * epochs, 1)
+    cost = _cost(link, epochs, lambda sender: send(sender, int(fewer)), size)
     if share:
-        more = _cost(link, epochs, lambda sender: sender.reports(layout, int(fewer) + 1), size)
+        more = _cost(link, epochs, lambda sender: send(sender, int(fewer) + 1), size)
         cost += share * (more - cost)
     return cost
 
 
+def _run_cost(link: Link, layout: Layout, batch: int, size: Size = len) -> float:
+    """Over a run that begins with a key frame."""
+    epochs = -(-_RUN_EPOCHS // batch) * batch
+    return _cost(link, epochs, lambda sender: sender.in_batches(layout, batch), size)
+
+
 def re_report_cost(link: Link, size: Size = len) -> float:
-    """What one flagged epoch adds."""
+    """What one flagged epoch adds, if it is alone in its batch."""
     return _cost(link, 1, Sender.re_report, size)
 
 
 def savings(link: Link) -> dict[str, float]:
-    re_reports = link.flag_rate * re_report_cost(link)
-    return saving_by_cause(partial(_report_cost, link), link.batch, re_reports)
+    re_reports = _flag_cost(link, PACKED)
+    end = Encoding(PACKED, link.batch)
+    return saving_by_cause(
+        lambda step: _report_cost(link, step.layout, step.batch), end, re_reports
+    )
 
 
 def best_standard_cost(link: Link) -> float:

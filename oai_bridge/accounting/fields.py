@@ -102,7 +102,7 @@ class _Widths:
             return
         # An added alternative is a layout's own OCTET STRING, inside an open type (clause 23.8).
         self.bits[field] += 7
-        self._length({}, len(tree) + 1, field)
+        self._length({}, len(tree) + (1 if len(tree) < 128 else 2), field)
         self._length({}, len(tree), "measurements")
         self._octets(len(tree), "measurements")
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import M_PER_NS, Site
-from oai_codec.arrays import Ints
+from oai_codec.arrays import Floats, Ints
 from oai_codec.codebook import Codebook
 from oai_codec.layouts.wire import Wire
 from oai_codec.nrppa.model import MAX_BATCH, MAX_TRPS, Grammar
 from oai_codec.rtoa import TC_NS
 
 STEPS = range(6)  # k0 to k5
+WALK_M_PER_S = 1.4
 MAX_PERIOD_MS = 10_240  # one cycle of frame numbers
 
 
@@ -81,9 +82,40 @@ class Link:
         return max(k for k in STEPS if k == self.k or 2**k <= bin_tc)
 
     def draw_bins(self, epochs: int) -> Ints:
-        """Native tuples from the whole support; for UL-TDOA, the first arrival is in bin 0."""
-        support = self.codebook.support
-        bins = support.bins[np.random.default_rng(0).integers(len(support.bins), size=epochs)]
-        if support.folded:
-            bins = bins - bins.min(axis=1, keepdims=True)
-        return bins[:, np.arange(self.trps) % bins.shape[1]]
+        """Native tuples of a UE that is anywhere in the area at each epoch."""
+        rng, site = np.random.default_rng(0), self.site
+        if site.has_coordinates:
+            return self._to_bins(
+                self._times_at(rng.uniform(site.area_m[:2], site.area_m[2:], (epochs, 2)))
+            )
+        known = np.array([point.bins for point in site.settings.service.fingerprints])
+        places = np.arange(self.trps) % len(site.trps)
+        return np.asarray(known[rng.integers(len(known), size=epochs)][:, places])
+
+    def walk_bins(self, epochs: int) -> Ints:
+        """Native tuples of a UE that walks across the area. Without coordinates, it rests."""
+        if not self.site.has_coordinates:
+            return self.draw_bins(1).repeat(epochs, axis=0)
+        return self._to_bins(self.walk_ns(epochs))
+
+    def walk_ns(self, epochs: int) -> Floats:
+        if not self.site.has_coordinates:
+            return self._with_noise(np.zeros((epochs, len(self.site.trps))))
+        low_m, high_m = np.reshape(self.site.area_m, (2, 2))
+        size_m, step_m = high_m - low_m, WALK_M_PER_S * self.period_ms / 1e3
+        free_m = 0.3 * size_m + np.arange(epochs)[:, None] * step_m * np.array([0.8, 0.6])
+        return self._times_at(high_m - np.abs(free_m % (2 * size_m) - size_m))
+
+    def _times_at(self, position_m: Floats) -> Floats:
+        return self._with_noise((self.site.distances_m(position_m) + self.site.bias_m) / M_PER_NS)
+
+    def _with_noise(self, toa_ns: Floats) -> Floats:
+        """The site's TRPs, repeated until there are enough. Its timing error is 3 deviations."""
+        toa_ns = np.tile(toa_ns, -(-self.trps // len(self.site.trps)))
+        noise_ns = self.site.settings.support.timing_error_ns / 3
+        return toa_ns + np.random.default_rng(1).normal(0, noise_ns, toa_ns.shape)
+
+    def _to_bins(self, toa_ns: Floats) -> Ints:
+        site = self.site
+        bins = site.bins(site.to_rtoa(toa_ns.reshape(-1, len(site.trps))))
+        return bins.reshape(len(toa_ns), -1)[:, : self.trps]

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from oai_bridge.cli.console import JsonFlag, SiteOption, print_json, print_table, print_text
+from oai_bridge.cli.input_options import ForceFlag
 from oai_bridge.cli.options import BatchOption, CodebookOption, GrammarOption, OutOption
 
 app = typer.Typer()
@@ -40,30 +41,33 @@ def bytes_command(
         typer.Option(metavar="WHAT", help="trps, gnbs, k, batch, grammar or all. Repeatable."),
     ] = None,
     out: OutOption = None,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Count each layout's bytes by layer, field and cause."""
     from oai_bridge.accounting.account import count_bytes
+    from oai_bridge.folder import BYTES_FILES, guard_folder
     from oai_bridge.outputs import bytes_text as text
 
-    account = count_bytes(
-        site,
-        codebook=codebook,
-        trps=trps,
-        gnbs=gnbs,
-        k=k,
-        batch=batch,
-        grammar=grammar,
-        period_ms=period_ms,
-        fallback_rate=fallback_rate,
-        flag_rate=flag_rate,
-        sweeps=sweep or (),
-        out_dir=out,
-    )
+    with guard_folder(out, BYTES_FILES, [site, codebook], force):
+        account = count_bytes(
+            site,
+            codebook=codebook,
+            trps=trps,
+            gnbs=gnbs,
+            k=k,
+            batch=batch,
+            grammar=grammar,
+            period_ms=period_ms,
+            fallback_rate=fallback_rate,
+            flag_rate=flag_rate,
+            sweeps=sweep or (),
+            out_dir=out,
+        )
     if as_json:
         print_json(account.to_dict())
         return
-    for line in text.settings_line, text.alphabet_line, text.verdict:
+    for line in text.settings_line, text.alphabet_line, text.verdict, text.advice_lines:
         print_text(line(account))
     for table in text.all_tables(account):
         print_text(f"\n{table.title}")

@@ -8,14 +8,27 @@ from typing import Annotated, Literal
 import typer
 
 IE_ID = 65000  # oai_codec.nrppa.DEFAULT_IE_ID, which is too slow to import for --help
-LAYOUT_HELP = "Default: packed. Others, such as standard and packed_native, need no codebook."
+LAYOUT_HELP = "Default: packed. Others, such as stream and standard, need no codebook."
 
 CodebookOption = Annotated[
     Path | None,
     typer.Option("--codebook", metavar="FILE", help="Default: the site's own, built and cached."),
 ]
 BatchOption = Annotated[
-    int, typer.Option("--batch", metavar="N", min=1, max=4096, help="Epochs in a packed report.")
+    int, typer.Option("--batch", metavar="N", min=1, max=4096, help="A UE's epochs in a report.")
+]
+GroupFlag = Annotated[
+    bool, typer.Option("--group", help="A message holds all of a gNB's UEs that are due.")
+]
+GroupMsOption = Annotated[
+    float | None,
+    typer.Option("--group-ms", metavar="MS", help="--group with this window. Default: 10."),
+]
+AuditOption = Annotated[
+    int | None,
+    typer.Option(
+        "--audit", metavar="N", min=0, help="Check every Nth epoch natively. Default: the site's."
+    ),
 ]
 OutOption = Annotated[
     Path | None,

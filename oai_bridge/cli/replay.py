@@ -9,13 +9,16 @@ import typer
 
 from oai_bridge import DATA_DIR
 from oai_bridge.cli.console import JsonFlag, SiteOption, print_json, print_text, progress_bar
-from oai_bridge.cli.input_options import with_read_options
+from oai_bridge.cli.input_options import ForceFlag, with_read_options
 from oai_bridge.cli.options import (
     IE_ID,
     LAYOUT_HELP,
+    AuditOption,
     BatchOption,
     CodebookOption,
     GrammarOption,
+    GroupFlag,
+    GroupMsOption,
     IeIdOption,
     OutOption,
 )
@@ -28,12 +31,21 @@ app = typer.Typer()
 
 
 @app.command("demo")
-def demo(batch: BatchOption = 1, out: OutOption = None, as_json: JsonFlag = False) -> None:
+def demo(
+    batch: BatchOption = 1,
+    out: OutOption = None,
+    force: ForceFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
     """Replay the shipped recording of a real OAI gNB."""
+    from oai_bridge.folder import RUN_FILES, guard_folder
     from oai_bridge.replays.run import replay
 
     truth = DATA_DIR / "walk_a_truth.csv"
-    summary = replay(DATA_DIR / "walk_a.raw", "square-100", batch=batch, truth=truth, out_dir=out)
+    with guard_folder(out, RUN_FILES, force=force):
+        summary = replay(
+            DATA_DIR / "walk_a.raw", "square-100", batch=batch, truth=truth, out_dir=out
+        )
     if as_json:
         print_json(summary.to_dict())
     else:
@@ -53,6 +65,9 @@ def replay_command(
     ] = None,
     codebook: CodebookOption = None,
     batch: BatchOption = 1,
+    group: GroupFlag = False,
+    group_ms: GroupMsOption = None,
+    audit: AuditOption = None,
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of the true positions.")
     ] = None,
@@ -67,6 +82,7 @@ def replay_command(
         typer.Option(metavar="M_PER_S", help="Flag cells that the UE cannot have reached."),
     ] = None,
     out: OutOption = None,
+    force: ForceFlag = False,
     capture_layout: Annotated[
         str | None, typer.Option(metavar="NAME", help="What reports.pcap holds. Default: --layout.")
     ] = None,
@@ -78,15 +94,20 @@ def replay_command(
     as_json: JsonFlag = False,
 ) -> None:
     """Replay recordings end to end; count statuses and bytes."""
+    from oai_bridge.folder import RUN_FILES, guard_folder
     from oai_bridge.replays.run import replay
 
-    with progress_bar("bytes replayed") as progress:
+    guard = guard_folder(out, RUN_FILES, [*inputs, site, truth, codebook], force)
+    with guard, progress_bar("bytes replayed") as progress:
         summary = replay(
             inputs,
             site,
             layout=layout,
             codebook=codebook,
             batch=batch,
+            group=group,
+            group_ms=group_ms,
+            audit=audit,
             truth=truth,
             join=join,
             estimator=estimator,

@@ -11,14 +11,14 @@ if TYPE_CHECKING:
 
 
 def print_summary(summary: Summary) -> None:
-    from oai_bridge.outputs.run_text import bytes_table, savings_table, status_table
+    from oai_bridge.outputs.run_text import bytes_table, closing_lines, savings_table, status_table
 
     code = "no codebook"
     if summary.rate_bits is not None:
         code = f"codebook {summary.codebook_id}, {summary.rate_bits:.2f} bits per TRP"
     print_text(
         f"{summary.epochs:,} epochs at site {summary.site}; layout {summary.layout}; {code}; "
-        f"batches of {summary.batch}\n"
+        f"batches of {summary.batch}{'; UEs grouped' if summary.group_ms else ''}\n"
     )
     print_table(*status_table(summary))
     if summary.causes:
@@ -38,6 +38,7 @@ def print_summary(summary: Summary) -> None:
     for table in bytes_table(summary), savings_table(summary):
         print_text()
         print_table(*table)
+    print_text("\n".join(["", *closing_lines(summary)]))
     if summary.diagnosis:
         print_text("\nWhat is wrong:")
         print_text("\n".join(f"- {text}" for text in summary.diagnosis))

@@ -20,6 +20,7 @@ class Messages:
     pdus: list[bytes] = field(default_factory=list)
     time_slots: Ints | None = None  # when each is sent, in the sender's radio time
     source_s: Floats | None = None  # when the last epoch in it was measured, by its source's clock
+    waits_s: Floats | None = None  # for each epoch in them, how long it waited for its message
 
     def __len__(self) -> int:
         return len(self.pdus)

@@ -39,6 +39,10 @@ class Cause(IntEnum):
     out_of_step = 14
     unreachable = 15
     frozen = 16
+    ambiguous = 17
+    no_key_frame = 18
+    audit_mismatch = 19
+    distrusted = 20
 
 
 NO_CAUSE = -1

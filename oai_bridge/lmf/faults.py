@@ -14,6 +14,7 @@ def mark_faults(epochs: Pending, decisions: Decisions) -> None:
     decisions.fail(
         first_cause(
             doubled=at_any_trp(epochs.count > 1) | asked & at_any_trp(epochs.coded),
+            no_key_frame=at_any_trp(epochs.form == Form.LOST),
             unanswered=asked & incomplete,
             missing=incomplete,
             invalid=at_any_trp(epochs.form == Form.INVALID),

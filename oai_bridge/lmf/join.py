@@ -26,6 +26,7 @@ class Pending(EpochKeys):
     arrived_slots: Ints  # the radio time of its latest message
     earliest_s: Floats  # the reports' source times
     latest_s: Floats
+    held: Mask  # whether it is decided, but awaits an audit's verdict
     asked: Mask  # whether native reports are awaited; the next three then hold the first verdict
     status: Ints
     cause: Ints
@@ -45,6 +46,7 @@ class Pending(EpochKeys):
             arrived_slots=EpochKeys(key=keys).time_slots,
             earliest_s=np.full(n, np.nan),
             latest_s=np.full(n, np.nan),
+            held=np.zeros(n, np.bool_),
             asked=np.zeros(n, np.bool_),
             status=np.full(n, Status.fallback),
             cause=np.full(n, NO_CAUSE),

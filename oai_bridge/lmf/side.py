@@ -11,6 +11,7 @@ import numpy as np
 from oai_bridge.link.clock import nearest
 from oai_bridge.link.epochs import EpochKeys
 from oai_bridge.link.messages import Messages
+from oai_bridge.lmf.audit import Auditor
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.clock import ArrivalClock
 from oai_bridge.lmf.decisions import Decisions, Status
@@ -23,8 +24,8 @@ from oai_bridge.lmf.safeguards import check_codebooks
 from oai_bridge.locate.locator import Locator
 from oai_bridge.sites import Site
 from oai_codec.arrays import Floats, Ints
-from oai_codec.layouts.reading import read_reports
-from oai_codec.layouts.record import Entries
+from oai_codec.layouts.reading import ReportReader
+from oai_codec.layouts.record import Entries, Unread
 from oai_codec.layouts.wire import Wire
 
 _REMEMBER_S = 4.0  # under half a cycle, so that a later epoch never meets a remembered key
@@ -34,7 +35,7 @@ _MAX_CAUSES = 100
 class LmfSide:
     """An epoch still incomplete after `deadline_s`, or beyond `max_pending`, is overdue.
 
-    `observe` sees the reports of the epochs that end.
+    `observe` sees the reports of the epochs that end. `audit` stands in for the site's key.
     """
 
     def __init__(
@@ -44,11 +45,14 @@ class LmfSide:
         *,
         locator: Locator = Site.locate,
         observe: Callable[[Pending], None] = lambda epochs: None,
+        audit: int | None = None,
         deadline_s: float = math.inf,
         max_pending: int = 1 << 20,
     ) -> None:
         self.catalog = catalog
         self.clock = ArrivalClock(wire)
+        every = catalog.site.settings.support.audit if audit is None else audit
+        self.audit = Auditor(catalog, every)
         self.refused: Counter[str] = Counter()  # PDUs or results that gave no entry, by cause
         self.late = 0  # results for an epoch that was already decided
         self._wire, self.deadline_s, self._max_pending = wire, deadline_s, max_pending
@@ -57,7 +61,8 @@ class LmfSide:
         self._columns[list(trp_ids)] = range(len(trp_ids))
         self.pending = Pending.new(np.empty(0, np.int64), len(trp_ids), 0)
         self._closed: OrderedDict[int, float] = OrderedDict()
-        self._observe = observe
+        self._observe, self._reader = observe, ReportReader(wire, catalog)
+        self._unread: dict[tuple[int, int], Unread] = {}  # the streams that need a key frame
         self._locator, self._recovery = locator, Recovery(catalog.site, wire)
 
     def receive(
@@ -66,13 +71,18 @@ class LmfSide:
         """`arrival_s` is by any steady clock. `source_s` is when a PDU's last epoch was measured,
         where O&M tells; it gives the latency and exposes a gNB that lags, but never a cell.
         """
-        entries, refused = read_reports(self._wire, pdus, self.catalog)
+        entries, refused = self._reader.read(pdus)
         for cause in refused.values():
             self.refuse(cause)
+        for unread in self._reader.take_unread():
+            self._unread[unread.trp_ids[0], unread.measurement_id] = unread
+            self.refuse("it needs an earlier message; a key frame was asked for", unread.messages)
         columns = self._columns[entries.trp_id]
         for trp_id in entries.trp_id[columns < 0].tolist():
             self.refuse(f"TRP {trp_id} is not in site {self.catalog.site.name}")
         arrivals_s = np.zeros(len(pdus)) + arrival_s
+        if len(pdus):
+            self._reader.expire(float(arrivals_s.max()))
         arrived = self._radio_times(entries, arrivals_s)
         keys = EpochKeys.reported(entries.measurement_id, arrived - entries.before_slots)
         keep = columns >= 0
@@ -95,7 +105,7 @@ class LmfSide:
     def decide(
         self, now_s: float, unix_s: float, *, hold_latest: bool = False, give_up: bool = False
     ) -> tuple[Decisions, dict[int, Messages]]:
-        """The epochs that have ended, and per gNB the requests for native reports.
+        """The epochs that have ended, and per gNB the requests for native values and key frames.
 
         `now_s` is by the clock of the arrivals, and `unix_s` is the date, for codebooks' validity.
         `hold_latest` keeps each UE's newest epoch, whose double could still follow.
@@ -108,17 +118,25 @@ class LmfSide:
         due = table.complete | overdue
         if hold_latest:
             due &= ~table.latest_of_each_ue() | table.asked
-        due |= crowded
-        if not due.any():
-            return Decisions.none(), {}
+        due = (due | crowded) & ~table.held
+        unread, self._unread = list(self._unread.values()), {}
         rows = np.flatnonzero(due)
+        if not len(rows):
+            return Decisions.none(), self._recovery.ask(
+                table, rows, Decisions.none(), now_s, unread
+            )
         epochs = table[rows]
         decisions = self._run_stages(epochs, unix_s)
+        table.form[rows] = epochs.form  # a colour may have turned out to be silence
+        if self.audit.every:
+            decisions, table.held[rows] = self.audit.review(epochs, decisions), True
+            rows = np.searchsorted(table.key, decisions.key)
+            epochs, table.held[rows] = table[rows], False
         waits = (decisions.status != Status.faulty) & (decisions.cell < 0)
-        table.form[rows[waits]] = epochs.form[waits]  # a colour may have turned out to be silence
-        requests = self._recovery.ask(table, rows[waits], decisions[waits], now_s)
-        due[rows[waits]] = False
-        self.pending, decisions = table[~due], decisions[~waits]
+        requests = self._recovery.ask(table, rows[waits], decisions[waits], now_s, unread)
+        stays = np.ones(len(table), np.bool_)
+        stays[rows[~waits]] = False
+        self.pending, decisions = table[stays], decisions[~waits]
         self._observe(epochs[~waits] if waits.any() else epochs)
         self._remember(decisions.key, now_s)
         return decisions, requests

@@ -28,7 +28,7 @@ def write_account(account: ByteAccount, path: Path) -> None:
     facts = [["link", text.settings_line(account)], ["alphabets", text.alphabet_line(account)]]
     page = Page(
         f"Bytes at site {account.site}",
-        text.verdict(account),
+        f"{text.verdict(account)} {text.advice_lines(account)}",
         "good"
         if per_epoch[PACKED.name] < per_epoch[STANDARD.name] and saved["codebook"] > 0
         else "mixed",

@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 from oai_bridge.outputs.tables import Table
-from oai_bridge.outputs.wording import percent, saving_clause, spoken
+from oai_bridge.outputs.wording import (
+    codebook_sentence,
+    longest_wait,
+    percent,
+    saving_clause,
+    spoken,
+)
 from oai_bridge.results.byte_account import ByteAccount
 from oai_codec.layouts.packed import PACKED
 from oai_codec.layouts.standard import STANDARD
+from oai_codec.layouts.stream import STREAM
 
 SWEEP_LABELS = {"trps": "TRPs", "gnbs": "gNBs", "k": "k", "batch": "batch", "grammar": "grammar"}
 BEST_STANDARD = "standard, coarse and batched"
+_STREAM_NOTE = (
+    f"{STREAM.name} depends on the measurements. Its figure is for a walking UE with the site's "
+    "timing error; a replay counts it for a real input."
+)
 _LAYERS = {"ie": "TRP list IE", "nrppa": "NRPPa PDU", "ngap": "NGAP", "sctp_ip": "SCTP/IP"}
 
 
@@ -43,6 +54,10 @@ def verdict(a: ByteAccount) -> str:
     )
 
 
+def advice_lines(a: ByteAccount) -> str:
+    return f"{codebook_sentence(a.bytes_per_epoch)} {a.advice}"
+
+
 def message_tables(a: ByteAccount) -> list[Table]:
     layers = [["epochs", *(f"{a.epochs_per_message[layout]:,}" for layout in a.bytes)]]
     layers += [
@@ -68,7 +83,12 @@ def epoch_tables(a: ByteAccount) -> list[Table]:
         return [f"{size:,.2f}", percent(size - reference, reference, "+")]
 
     layouts = [
-        [layout, *beside(size), *beside(on_ip[layout], on_ip[STANDARD.name])]
+        [
+            layout,
+            *beside(size),
+            *beside(on_ip[layout], on_ip[STANDARD.name]),
+            longest_wait(layout, a.wait_ms),
+        ]
         for layout, size in a.bytes_per_epoch.items()
     ]
     causes = [
@@ -84,13 +104,13 @@ def epoch_tables(a: ByteAccount) -> list[Table]:
         "cell_only": "floor: one gNB sends the cell",
     }
     others = [[labels[name], *beside(size)] for name, size in a.other_bytes_per_epoch.items()]
-    header = ["layout", "NRPPa", "vs standard", "SCTP/IP", "IP vs standard"]
+    header = ["layout", "NRPPa", "vs standard", "SCTP/IP", "IP vs standard", "longest wait"]
     note = (
         "packed_native narrows its window to the bins of a batch. Its main figure is for a UE that "
         "is anywhere in the area at each epoch, with a steady transmit time."
     )
     return [
-        Table("per-epoch", "Bytes per epoch, over all gNBs", header, layouts),
+        Table("per-epoch", "Bytes per epoch, over all gNBs", header, layouts, _STREAM_NOTE),
         Table("saving", "The saving by cause", ["packed saves by", "bytes", "of standard"], causes),
         Table("others", "What else could be sent", ["instead", *header[1:3]], others, note),
     ]

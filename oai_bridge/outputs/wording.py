@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from oai_bridge.results.advice import Wait, codebook_gain, duration
 from oai_bridge.results.saving import saving_layout
+from oai_codec.layouts import find_layout
 from oai_codec.layouts.standard import STANDARD
 
 _SPELLINGS = {"re_": "re-", "nrppa": "NRPPa", "ie_": "IE ", "trp": "TRP", "_": " "}
@@ -19,6 +21,20 @@ def spoken(key: str) -> str:
 
 def percent(part: float, whole: float, sign: str = "") -> str:
     return f"{100 * part / whole:{sign}.1f} %" if whole else "-"
+
+
+def longest_wait(layout: str, wait_ms: Wait) -> str:
+    if not find_layout(layout).batches:
+        return duration(0)
+    return "not known" if wait_ms is None else duration(wait_ms["max"])
+
+
+def codebook_sentence(per_epoch: Mapping[str, float]) -> str:
+    gains = (
+        f"{'saves' if gain >= 0 else 'costs'} {abs(gain):,.2f} bytes an epoch against {rival}"
+        for rival, gain in codebook_gain(per_epoch).items()
+    )
+    return f"The codebook itself {', and '.join(gains)}."
 
 
 def saving_clause(sizes: Mapping[str, float], saved: Mapping[str, float]) -> str:

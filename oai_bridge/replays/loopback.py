@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
+
 import numpy as np
 
+from oai_bridge.gnb.batching import Batching
 from oai_bridge.gnb.side import GnbSide
 from oai_bridge.link.epochs import Measured
 from oai_bridge.link.messages import Messages
@@ -28,15 +31,16 @@ class Loopback:
         counter: ByteCounter,
         *,
         layout: Layout,
-        batch: int,
+        batching: Batching,
+        audit: int | None,
         history: int,
     ) -> None:
         site, kept = catalog.site, history * layout.needs_codebook
-        self._gnbs = {
-            gnb: GnbSide(site, gnb, wire, codes.get(gnb), layout=layout, batch=batch, history=kept)
-            for gnb in site.gnbs
-        }
-        self._lmf = LmfSide(catalog if layout.needs_codebook else Catalog(site), wire)
+        options = {**asdict(batching), "layout": layout, "history": kept}
+        self._gnbs = {gnb: GnbSide(site, gnb, wire, codes.get(gnb), **options) for gnb in site.gnbs}
+        known, every = (catalog, audit) if layout.needs_codebook else (Catalog(site), 0)
+        self._lmf = LmfSide(known, wire, audit=every)
+        self.audit = self._lmf.audit
         self._layout, self._wire, self._counter = layout, wire, counter
 
     @property
@@ -59,8 +63,8 @@ class Loopback:
                 return Decisions.join(decided)
             for gnb, asked in requests.items():
                 answers = self._gnbs[gnb].answer(asked)
-                self._counter.add_exchange(gnb, False, asked)
-                self._counter.add_exchange(gnb, True, answers)
+                self._counter.add_exchange(gnb, False, asked, self._layout)
+                self._counter.add_exchange(gnb, True, answers, self._layout)
                 self._deliver(answers)
 
     def _deliver(self, messages: Messages) -> None:

@@ -6,12 +6,14 @@ import os
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from oai_bridge.codebooks import resolve_codebook
 from oai_bridge.errors import BridgeError, noted_warnings
+from oai_bridge.gnb.batching import GROUP_MS, Batching
 from oai_bridge.inputs import ReadOptions, attach_truth, read_blocks
 from oai_bridge.inputs.antennas import in_site_order
 from oai_bridge.link.clock import RadioClock
@@ -47,6 +49,9 @@ def replay(
     layout: str | None = None,
     codebook: Source | Codebook | None = None,
     batch: int = 1,
+    group: bool = False,
+    group_ms: float | None = None,
+    audit: int | None = None,
     truth: Source | None = None,
     join: bool = False,
     estimator: str | None = None,
@@ -62,8 +67,9 @@ def replay(
     """Replay each input in turn, or with `join` all as one, and count statuses and bytes.
 
     The LMF side decides from `layout`. If that needs a codebook and none is given, the site's own
-    is built and cached. `truth` is a table of true positions. `estimator` and
-    `max_speed_m_per_s` stand in for the site's keys.
+    is built and cached. `truth` is a table of true positions. `audit`, `estimator` and
+    `max_speed_m_per_s` stand in for the site's keys. With `group` a message holds all UEs that are
+    due within `group_ms`, which is one radio frame by default.
     """
     sources = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     if not sources:
@@ -73,6 +79,7 @@ def replay(
             "a truth table belongs to one run; replay the inputs one by one, or add --join if "
             "they are different gNBs' recordings of one run"
         )
+    batching = Batching(batch, GROUP_MS if group and group_ms is None else group_ms)
     chosen = find_layout(layout)
     captured = find_layout(capture_layout or layout)
     with noted_warnings() as of_site:
@@ -84,17 +91,19 @@ def replay(
     if codebook is not None or chosen.needs_codebook:
         catalog = Catalog.of(*resolve_codebook(catalog.site, codebook))
         codes = {g: GnbCode.of(*catalog.books()[0], g, check_support) for g in catalog.site.gnbs}
-        sent += [] if chosen.needs_codebook else [DEFAULT_LAYOUT]
-    elif check_support or captured.needs_codebook:
-        what = "--check-support" if check_support else f"--capture-layout {captured.name}"
+        sent += [] if chosen is DEFAULT_LAYOUT else [DEFAULT_LAYOUT]
+    elif check_support or audit or captured.needs_codebook:
+        what = "--audit" if audit else f"--capture-layout {captured.name}"
+        what = "--check-support" if check_support else what
         raise BridgeError(f"{what} needs a codebook, which {chosen.name} has not; add --codebook")
 
     place, names = catalog.site, [os.fspath(source) for source in sources]
     wire, folder = site_wire(place, grammar, ie_id), None if out_dir is None else Path(out_dir)
     options = replace(options or ReadOptions(), fallback_sample_rate_hz=place.sample_rate_hz)
     with open_run_folder(folder, catalog, wire, captured) as files:
-        recorder = Recorder(catalog, wire, batch, sent, files)
-        run = _Run(catalog=catalog, codes=codes, wire=wire, batch=batch, sent=sent, to=recorder)
+        recorder = Recorder(catalog, wire, batch, sent, files, batching.group_ms)
+        every = site.settings.support.audit if audit is None else audit
+        run = _Run(catalog, codes, wire, batching, every, sent, recorder)
         with noted_warnings() as noted:
             read = [(name, read_blocks(name, options, progress=progress)) for name in names]
             if join:
@@ -103,26 +112,34 @@ def replay(
                 runs = [(name, in_site_order(place, name, blocks)) for name, blocks in read]
             for name, blocks in runs:
                 blocks = blocks if truth is None else attach_truth(blocks, truth)
-                run.play(_measure(place, name, blocks), time.time())
+                run.play(name, iter(blocks), time.time())
             recorder.warn()
         summary = Summary(**recorder.fields(), inputs=names, warnings=of_site + noted)
         recorder.finish(summary)
     return summary
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class _Run:
     catalog: Catalog
     codes: dict[int, GnbCode]
     wire: Wire
-    batch: int
-    sent: list[Layout]  # the first decides; a second shows what a codebook would have cost
+    batching: Batching
+    audit: int
+    sent: list[Layout]  # the first decides; a second shows what the default would have cost
     to: Recorder
 
-    def play(self, blocks: Iterator[KnownEpochs], unix_s: float) -> None:
+    def play(self, name: str, blocks: Iterator[EpochBlock], unix_s: float) -> None:
+        first = list(islice(blocks, 1))
+        batching = replace(self.batching, counted=any(not b.has_radio_time for b in first))
         counter, history = self.to.counter, MAX_BACKLOG + 2 * BLOCK_EPOCHS
         ends = self.catalog, self.codes, self.wire, counter
-        links = [Loopback(*ends, layout=s, batch=self.batch, history=history) for s in self.sent]
+        links = [
+            Loopback(*ends, layout=layout, batching=batching, audit=self.audit, history=history)
+            for layout in self.sent
+        ]
+        self.to.audits += [link.audit for link in links if link.audit.every][:1]
+        counter.start_input(batching.counted)
         for gnb, code in self.codes.items():
             counter.switch_code(gnb, code)
         backlog = Backlog(self.catalog)
@@ -136,7 +153,7 @@ class _Run:
             if len(outcomes := backlog.release(decisions, open_keys)):
                 self.to.add(outcomes)
 
-        for epochs in blocks:
+        for epochs in _measure(self.catalog.site, name, chain(first, blocks)):
             backlog.add(epochs)
             step(epochs, flush=len(backlog.epochs) > MAX_BACKLOG)
         step(backlog.epochs[:0], flush=True)

@@ -38,6 +38,9 @@ class ByteAccount:
     period_ms: float
     fallback_rate: float
     flag_rate: float
+    codebook_gain_bytes_per_epoch: dict[str, float] = dataclasses.field(default_factory=dict)
+    cheapest: str = ""
+    advice: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """The content of bytes.json."""

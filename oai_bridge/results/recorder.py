@@ -10,7 +10,9 @@ from oai_bridge.diagnosis.findings import finding_fields
 from oai_bridge.diagnosis.sample import Sample
 from oai_bridge.link.messages import Messages
 from oai_bridge.link.tables import table_bytes
+from oai_bridge.lmf.audit import Auditor, audit_summary
 from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.results.advice import advice, cheapest_layout, codebook_gain
 from oai_bridge.results.byte_counter import ByteCounter
 from oai_bridge.results.outcomes import Outcomes
 from oai_bridge.results.problems import find_problems
@@ -41,13 +43,16 @@ class Recorder:
         batch: int,
         sent: Sequence[Layout],
         files: RunFiles | None,
+        group_ms: float | None = None,
     ) -> None:
         capture = (files.layout, files.add_messages) if files else None
-        self.counter = ByteCounter(catalog.site, wire, batch, sent, capture)
+        self.counter = ByteCounter(catalog.site, wire, batch, sent, capture, group_ms)
+        self.audits: list[Auditor] = []  # of the LMF sides, for the caller to add
         self._catalog, self._files, self._tally = catalog, files, Tally()
         self._sample = Sample[Outcomes]()
         self._colors = sent[0].needs_codebook
         self._settings = {"layout": sent[0].name, "batch": batch, "grammar": wire.grammar}
+        self._settings["group_ms"] = group_ms
 
     def add(self, outcomes: Outcomes) -> None:
         self._tally.add(outcomes)
@@ -69,12 +74,19 @@ class Recorder:
         """The Summary's fields, but for its inputs and warnings. The first codebook is named."""
         books = self._catalog.books()
         counts = self._tally.statuses() | self._tally.errors()
+        sizes, wait_ms, epochs = self.counter.bytes, self.counter.wait_ms, max(counts["epochs"], 1)
+        per_epoch = {name: size / epochs for name, size in sizes.items()}
         return {
             **counts,
             **finding_fields(find_problems(self._catalog.site, self._sample, counts)),
             # With colours only the epochs in trouble have an estimate, which is no fair sample.
             **({"estimate_error_m": None} if self._colors else {}),
-            "bytes": self.counter.bytes,
+            "bytes": sizes,
+            "wait_ms": wait_ms,
+            "codebook_gain_bytes": codebook_gain(sizes),
+            "cheapest": cheapest_layout(sizes),
+            "advice": advice(per_epoch, wait_ms, "this input", counts["wrong_unflagged"]),
+            "audit": audit_summary(self.audits),
             "messages": self.counter.messages,
             "saved_bytes": self.counter.saved_bytes,
             "table_bytes": sum(table_bytes(site, book) for site, book in books),

@@ -29,12 +29,18 @@ class Summary:
     bytes: dict[str, int]
     messages: dict[str, int]
     saved_bytes: dict[str, int]
+    wait_ms: dict[str, float] | None = None
+    codebook_gain_bytes: dict[str, int] = dataclasses.field(default_factory=dict)
+    cheapest: str = ""
+    advice: str = ""
+    audit: dict[str, Any] | None = None
     table_bytes: int
     site: str
     codebook_id: int | None
     rate_bits: float | None
     layout: str = DEFAULT_LAYOUT.name
     batch: int
+    group_ms: float | None = None
     grammar: str
     diagnosis: list[str] = dataclasses.field(default_factory=list)
     suspect_trps: list[int] = dataclasses.field(default_factory=list)

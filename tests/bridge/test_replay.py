@@ -105,7 +105,9 @@ def test_wild_epochs_of_several_ues_against_a_plain_loop(cli, tmp_path, site, bo
         expected.append((str(frame % 1024), status, "" if cell < 0 else str(cell % 10)))
     assert [(r["frame"], r["status"], r["cell_x"]) for r in rows(tmp_path)] == expected
     assert summary["wrong_unflagged"] == wrong > 0
-    assert summary["saved_bytes"]["native_re_reports"] == -summary["flagged"] * (56 + 84)
+    one_by_one = summary["flagged"] * (56 + 84)
+    share = -summary["saved_bytes"]["native_re_reports"] / one_by_one
+    assert share == 1 if batch == 1 else share < 0.7
 
     checked = replay_json(cli, recording, "--batch", batch, "--check-support")
     assert checked["wrong_unflagged"] == checked["flagged"] == 0

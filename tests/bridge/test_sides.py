@@ -106,7 +106,8 @@ def test_infeasible_tuples_are_flagged_and_end_in_the_native_cell(layout):
     colors = book.encode(site.symbols(site.bins(epochs.rtoa)))
     flagged = np.array([tuple(row) not in feasible for row in colors.tolist()])
     assert np.array_equal(decisions.status == Status.flagged, flagged)
-    assert link.asked[1] == link.asked[2] == flagged.sum() > 100
+    assert flagged.sum() > 100
+    assert link.asked[1] == link.asked[2] == (2 if layout == "packed" else flagged.sum())
     assert np.array_equal(decisions.cell[flagged], native_cells(site, epochs.rtoa)[flagged])
 
 
@@ -132,7 +133,7 @@ def test_silent_and_saturated_trps(layout):
         toa[3, 1] = 1e6
 
     assert run(layout, change=change, count=4, batch=4)[1] == [
-        ("fallback", "not_heard"),
+        ("fallback", "native_layout" if layout == "stream" else "not_heard"),
         ("faulty", "too_few_heard"),
         ("faulty", "too_few_heard"),
         ("faulty", "invalid"),

@@ -8,8 +8,9 @@ from oai_codec.layouts.packed_native import PACKED_NATIVE
 from oai_codec.layouts.per_trp import PER_TRP
 from oai_codec.layouts.record import Layout
 from oai_codec.layouts.standard import STANDARD
+from oai_codec.layouts.stream import STREAM
 
-LAYOUTS = (STANDARD, PER_TRP, PACKED_NATIVE, PACKED)
+LAYOUTS = (STANDARD, PER_TRP, PACKED_NATIVE, PACKED, STREAM)
 DEFAULT_LAYOUT = PACKED
 
 

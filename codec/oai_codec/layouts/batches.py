@@ -14,32 +14,35 @@ from oai_codec.layouts.wire import CODED, Digits, Encoded, Item, Rows, Wire, gro
 from oai_codec.nrppa.extension import SHORT_NUMBER_BYTES
 from oai_codec.nrppa.fast.fields import PackedFields
 from oai_codec.nrppa.fast.shapes import BatchShape, PackedShape
-from oai_codec.nrppa.model import MAX_EXTENSION_BYTES, MAX_STEP_SLOTS
+from oai_codec.nrppa.model import MAX_BATCH, MAX_EXTENSION_BYTES, MAX_STEP_SLOTS
 
 # Upper bounds on the octets of a Batch's parts, from asn1/oai-bridge-extension.asn
 _HEAD_BYTES, _GAP_BYTES, _NATIVE_BYTES, _VALUE_BYTES = 18, 4, 4, 3
+_GROUP_BYTES, _UE_BYTES = 8, 2
 
 
 def encode_batches(wire: Wire, epochs: Rows, digits: Digits, batches: Ints) -> Encoded:
     """A message per row of `batches`, which lists one UE's epochs in time order.
 
-    A batch is halved until its extension fits MAX_EXTENSION_BYTES and its steps fit their field.
+    For groups, `batches` is (messages, UEs, epochs). A group, and then a batch, is halved until
+    its extension fits MAX_EXTENSION_BYTES and its steps fit their field.
     """
+    by_ue = batches if batches.ndim == 3 else batches[:, None]
+    ues, batches = by_ue.shape[1], by_ue.reshape(len(by_ue), -1)
     size, trps = batches.shape[1], len(epochs.trp_ids)
-    steps = np.diff(epochs.time_slots[batches], axis=1)
-    period = np.sort(steps)[:, (size - 2) // 2] if size > 1 else np.zeros(len(batches), np.int64)
-    gap = steps != period[:, None]
+    steps, period, gap = _timing(epochs.time_slots[by_ue])
     native = digits.reason[batches] != CODED
     lowest, radix = choose_windows(digits, batches, native)
-    too_far = ((steps < 0) | (steps > MAX_STEP_SLOTS)).any(axis=1)
+    too_far = ((steps < 0) | (steps > MAX_STEP_SLOTS)).any(axis=1) | (size > MAX_BATCH)
     keys = np.column_stack([gap.sum(axis=1), native.sum(axis=1), radix, too_far])
 
     for (gaps, natives, own_radix, split), rows in group_rows(keys):
         members, count = batches[rows], len(rows)
         number = (own_radix,) * trps if own_radix else digits.radices, size - natives
         extras = gaps * _GAP_BYTES + natives * (_NATIVE_BYTES + trps * _VALUE_BYTES)
+        extras += _GROUP_BYTES + (ues - 1) * _UE_BYTES if ues > 1 else 0
         if split or _HEAD_BYTES + extras + number_octets(*number) > MAX_EXTENSION_BYTES:
-            for half in np.array_split(members, 2, axis=1):
+            for half in np.array_split(by_ue[rows], 2, axis=1 if ues > 1 else 2):
                 yield from encode_batches(wire, epochs, digits, half)
             continue
 
@@ -48,7 +51,7 @@ def encode_batches(wire: Wire, epochs: Rows, digits: Digits, batches: Ints) -> E
         if own_radix and digits.holds == "colors":
             coded %= digits.radices[0]
         short = size == 1 and not natives and not own_radix and system.octets <= SHORT_NUMBER_BYTES
-        batch = None if short else BatchShape(gaps, (trps,) * natives, bool(own_radix))
+        batch = None if short else BatchShape(gaps, (trps,) * natives, bool(own_radix), ues - 1)
         shape = PackedShape(digits.holds, max(system.octets, int(short)), batch)
         gap_steps, native_epochs = _places(gap[rows]), _places(native[rows])
         sources = np.take_along_axis(members, native_epochs, axis=1)
@@ -65,9 +68,22 @@ def encode_batches(wire: Wire, epochs: Rows, digits: Digits, batches: Ints) -> E
             native_values=epochs.native_values(sources),
             lowest=lowest[rows],
             radix=radix[rows],
+            others=epochs.measurement_id[by_ue[rows, 1:, 0]],
         )
         item = Item(epochs.trp_ids[0], shape, fields.flat(shape))
-        yield members[:, -1], epochs.encode(wire, members[:, 0], [item])
+        yield members.max(axis=1), epochs.encode(wire, members[:, 0], [item])
+
+
+def _timing(times: Ints) -> tuple[Ints, Ints, Mask]:
+    """Of times as (messages, UEs, epochs): the step to each epoch after the first, each message's
+    period, and which steps need a Gap.
+    """
+    count, steps = len(times), np.diff(times, axis=2, prepend=0)
+    steps[:, :, 0] = np.diff(times[:, :, 0], axis=1, prepend=0)
+    own = np.sort(steps[:, :, 1:].reshape(count, -1))
+    period = own[:, (own.shape[1] - 1) // 2] if own.size else np.zeros(count, np.int64)
+    gap = steps != period[:, None, None] * (np.arange(times.shape[2]) > 0)
+    return steps.reshape(count, -1)[:, 1:], period, gap.reshape(count, -1)[:, 1:]
 
 
 def read_batches(results: Results) -> Iterator[Entries]:
@@ -86,7 +102,8 @@ def read_batches(results: Results) -> Iterator[Entries]:
             continue
         sound = _rising(every.gap_epoch[rows], 1, size) & _rising(every.native_epoch[rows], 0, size)
         sound &= (every.lowest[rows] >= 0) | (shape.holds == "bins")
-        results.refuse(rows[~sound], "a gap, native epoch or window does not fit its batch")
+        sound &= size % (1 + every.others.shape[1]) == 0
+        results.refuse(rows[~sound], "a gap, native epoch, window or UE does not fit its batch")
         if sound.any():
             yield _unpack(results, shape, rows[sound], every[rows[sound]], trp_ids)
 
@@ -98,8 +115,11 @@ def _unpack(
     size, book, own_radix = (int(f[0]) for f in (fields.count, fields.codebook_id, fields.radix))
     each = np.arange(len(rows))[:, None]
     steps = np.repeat(fields.period[:, None], size, axis=1)
-    steps[:, 0] = 0
+    ues = np.column_stack([results.measurement_id[rows], fields.others])
+    per_ue = size // ues.shape[1]
+    steps[:, ::per_ue] = 0
     steps[each, fields.gap_epoch] = fields.gap_slots
+    steps[:, ::per_ue] = steps[:, ::per_ue].cumsum(axis=1)
     reason = np.full((len(rows), size), CODED)
     form = np.full((len(rows), size, len(trp_ids)), Form.UNKNOWN)
     value = np.zeros_like(form)
@@ -121,7 +141,8 @@ def _unpack(
         value[reason == CODED] = digits % alphabet[1] if good == Form.COLOR else digits
     return results.entries(
         rows=rows,
-        after_slots=steps.cumsum(axis=1)[..., None],
+        after_slots=steps.reshape(-1, per_ue).cumsum(axis=1).reshape(len(rows), size, 1),
+        measurement_id=ues.repeat(per_ue, axis=1)[..., None],
         trp_ids=trp_ids,
         form=form,
         value=value,

@@ -9,6 +9,7 @@ from oai_codec.nrppa.fast.shapes import PackedShape
 PACKED = Layout(
     name="packed",
     about="puts the colours of a codebook into one number for each gNB and batch",
+    risk="measurements outside the codebook's support can give a wrong cell without a flag",
     needs="colors",
     batches=True,
     encode=encode_batches,

@@ -11,6 +11,7 @@ from oai_codec.nrppa.fast.shapes import PackedShape
 PACKED_NATIVE = Layout(
     name="packed_native",
     about="puts the native bins into one number for each gNB and batch, and needs no codebook",
+    risk="the LMF must know the extension, but it never gives a wrong cell",
     needs="bins",
     batches=True,
     encode=encode_batches,

@@ -46,6 +46,7 @@ def _read(results: Results) -> Iterator[Entries]:
 PER_TRP = Layout(
     name="per_trp",
     about="is the paper's proposal, with a colour for each TRP and one epoch a message",
+    risk="measurements outside the codebook's support can give a wrong cell without a flag",
     needs="colors",
     batches=False,
     encode=_encode,

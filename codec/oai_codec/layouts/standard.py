@@ -41,6 +41,7 @@ def _read(results: Results) -> Iterator[Entries]:
 STANDARD = Layout(
     name="standard",
     about="is what an unmodified LMF reads, with one epoch a message, as OAI sends it",
+    risk="it risks nothing, and any LMF reads it",
     needs="rtoa",
     batches=False,
     encode=lambda wire, epochs, digits, batches: encode_standard(wire, epochs),

@@ -44,6 +44,19 @@ class Wire:
     def stamp(self, time_slots: Ints) -> tuple[Ints, Ints]:
         return np.divmod(time_slots % self.cycle_slots, self.slots_per_frame)
 
+    @property
+    def stamp_numerology(self) -> int:
+        """A time stamp has no slot index for 240 kHz, so it names the slot at 480 kHz."""
+        return 5 if self.numerology == 4 else self.numerology
+
+    def stamp_fields(self, time_slots: Ints) -> tuple[Ints, Ints]:
+        frame, slot = self.stamp(time_slots)
+        return frame, slot << self.stamp_numerology - self.numerology
+
+    def stamp_slots(self, frame: Ints, slot: Ints) -> Ints:
+        """The inverse of `stamp_fields`, within the cycle."""
+        return frame * self.slots_per_frame + (slot >> self.stamp_numerology - self.numerology)
+
     def encode(self, shape: Shape, columns: list[Column | int]) -> list[bytes]:
         return coder_for(self.ie_id).encode_columns(shape, columns)
 
@@ -73,11 +86,11 @@ class Rows:
         self, wire: Wire, rows: Ints, items: list[Item], kind: Kind = "report"
     ) -> list[bytes]:
         """A message for each of `rows`, with that epoch's time stamp on every item."""
-        ue, stamp = self.measurement_id[rows], wire.stamp(self.time_slots[rows])
+        ue, stamp = self.measurement_id[rows], wire.stamp_fields(self.time_slots[rows])
         columns: list[Column | int] = [*Head(self.transaction[rows], lmf_id=ue, ran_id=ue)]
         for item in items:
             columns += item.trp_id, *stamp, *item.fields
-        shapes = tuple(((wire.numerology, item.shape),) for item in items)
+        shapes = tuple(((wire.stamp_numerology, item.shape),) for item in items)
         return wire.encode(ReportShape(kind, wire.grammar, shapes), columns)
 
 

@@ -24,6 +24,7 @@ _ASN_REASONS = ("noCodebook", "outsideAlphabet", "outsideSupport", "notHeard")
 _TO_ASN = dict(zip(REASONS, _ASN_REASONS, strict=True))
 _FROM_ASN = dict(zip(_ASN_REASONS, REASONS, strict=True))
 _BATCH_OF: dict[Holds, str] = {"colors": "colorBatch", "bins": "binBatch"}
+_GROUP_OF: dict[Holds, str] = {"colors": "colorGroup", "bins": "binGroup"}
 
 
 def encode_extension(value: Coded) -> bytes:
@@ -45,10 +46,14 @@ def decode_extension(data: bytes) -> Coded:
         return Native(codebook_id, _FROM_ASN[content["reason"]], content["k"], value)
     if choice in _BATCH_OF:
         return Packed(codebook_id, choice, content)
+    others = ()
+    if choice in _GROUP_OF.values():
+        group = per.decode_whole("Group", content)
+        content, others = group["batch"], tuple(group["others"])
     if isinstance(content, bytes):
         return Payload(codebook_id, choice, content)
-    holds: Holds = "colors" if choice == _BATCH_OF["colors"] else "bins"
-    return Packed(codebook_id, holds, content["number"], _read_batch(content))
+    holds: Holds = "colors" if choice in (_BATCH_OF["colors"], _GROUP_OF["colors"]) else "bins"
+    return Packed(codebook_id, holds, content["number"], _read_batch(content, others))
 
 
 def _check_size(data: bytes) -> None:
@@ -67,7 +72,11 @@ def _content(value: Coded) -> per.Tree:
         return "other", (value.alternative, value.content)
     if value.batch is None:
         return "other", (value.holds, value.number)
-    return "other", (_BATCH_OF[value.holds], _batch_tree(value.batch, value.number))
+    batch = _batch_tree(value.batch, value.number)
+    if value.batch.others:
+        group = per.encode("Group", {"others": list(value.batch.others), "batch": batch})
+        return "other", (_GROUP_OF[value.holds], group)
+    return "other", (_BATCH_OF[value.holds], batch)
 
 
 def _octets(value: int) -> bytes:
@@ -95,7 +104,7 @@ def _batch_tree(batch: Batch, number: bytes) -> per.Tree:
     return tree
 
 
-def _read_batch(tree: per.Tree) -> Batch:
+def _read_batch(tree: per.Tree, others: tuple[int, ...]) -> Batch:
     window = tree.get("window")
     return Batch(
         tree["count"],
@@ -108,4 +117,5 @@ def _read_batch(tree: per.Tree) -> Batch:
             for n in tree.get("natives", ())
         ),
         window and (window["lowest"], window["radix"]),
+        others,
     )

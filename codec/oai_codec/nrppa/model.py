@@ -16,6 +16,8 @@ REASONS: tuple[Reason, ...] = ("no_codebook", "outside_alphabet", "outside_suppo
 DEFAULT_IE_ID = 65000
 LOWEST_IE_ID = 1024  # 3GPP has assigned ids up to 174 (TS 38.455 V19.2.0)
 MAX_EXTENSION_BYTES = 2560  # OAI's legacy decoder skips no longer unknown value
+LOW_SLOTS = 80  # the slots that the first release's request could name
+MAX_ASKED = 512  # epochs in one request
 MAX_BATCH = 4096
 MAX_STEP_SLOTS = 65535
 MAX_TRPS = 64  # maxNoOfMeasTRPs
@@ -63,6 +65,7 @@ class Batch:
     gaps: tuple[tuple[int, int], ...] = ()  # (epoch, slots since the one before)
     natives: tuple[NativeEpoch, ...] = ()
     window: tuple[int, int] | None = None  # (the value of digit 0, radix)
+    others: tuple[int, ...] = ()  # in a group, the measurement ids of the UEs after the first
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,7 +126,7 @@ class Report:
 
 @dataclass(frozen=True, slots=True)
 class NativeRequest:
-    """A MeasurementRequest that asks for the stored UL-RTOA of a past epoch."""
+    """A MeasurementRequest that asks for the stored UL-RTOA of past epochs, or a key frame."""
 
     trp_ids: tuple[int, ...]
     k: int
@@ -133,6 +136,8 @@ class NativeRequest:
     grammar: Grammar = "standard"
     transaction: int = 0
     lmf_id: int = 1
+    others: tuple[tuple[int, int], ...] = ()  # (measurement id, slots after the epoch before)
+    key_frame: int | None = None  # the transaction id of the report that could not be read
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 
 from oai_codec import per
 from oai_codec.errors import CodecError
-from oai_codec.nrppa.model import Grammar, Kind, NativeRequest, OtherPdu, Pdu, Report, TrpItem
+from oai_codec.nrppa.model import (
+    LOW_SLOTS,
+    Grammar,
+    Kind,
+    NativeRequest,
+    OtherPdu,
+    Pdu,
+    Report,
+    TrpItem,
+)
 from oai_codec.nrppa.results import read_result, result_tree
 
 # TS 38.455 clause 9.3.7, by procedure code
@@ -82,12 +91,11 @@ def encode_reference(pdu: Report | NativeRequest, ie_id: int) -> bytes:
         )
     else:
         message = _REQUEST
-        epoch = {"frame": pdu.frame, "slot": pdu.slot, "cyclesBack": pdu.cycles_back}
         ies += (
             (message.list_ie, "RequestList", [{"trpID": trp_id} for trp_id in pdu.trp_ids]),
             (_IE_CHARACTERISTICS, "ReportCharacteristics", "onDemand"),
             (_IE_QUANTITIES, "Quantities", [{"quantity": "rtoa", "k": pdu.k}]),
-            (ie_id, "NativeRequest", epoch),
+            (ie_id, "NativeRequest", _request_tree(pdu)),
         )
     body = per.encode_body(
         per.field(ie, "ignore" if ie == ie_id else "reject", per.encode(name, tree))
@@ -129,11 +137,31 @@ def decode_reference(data: bytes, ie_id: int) -> Pdu:
         epoch = per.decode("NativeRequest", ies[ie_id])
         trps = per.decode("RequestList", mandatory(_IE_REQUEST_LIST))
         k = per.decode("Quantities", mandatory(_IE_QUANTITIES))[0].get("k", 0)
-        when = epoch["frame"], epoch["slot"], epoch["cyclesBack"]
         return NativeRequest(
-            tuple(trp["trpID"] for trp in trps), k, *when, grammar, transaction, lmf_id
+            tuple(trp["trpID"] for trp in trps),
+            k,
+            epoch["frame"],
+            epoch["slot"] + LOW_SLOTS * epoch.get("highSlot", 0),
+            epoch["cyclesBack"],
+            grammar,
+            transaction,
+            lmf_id,
+            tuple((other["measurementID"], other["slots"]) for other in epoch.get("others", ())),
+            epoch.get("keyFrame"),
         )
     return OtherPdu(name, outcome, transaction, grammar)
+
+
+def _request_tree(pdu: NativeRequest) -> per.Tree:
+    high, slot = divmod(pdu.slot, LOW_SLOTS)
+    tree: per.Tree = {"frame": pdu.frame, "slot": slot, "cyclesBack": pdu.cycles_back}
+    if high:
+        tree["highSlot"] = high
+    if pdu.others:
+        tree["others"] = [{"measurementID": ue, "slots": slots} for ue, slots in pdu.others]
+    if pdu.key_frame is not None:
+        tree["keyFrame"] = pdu.key_frame
+    return tree
 
 
 def _grammar_of(measurement_id: bytes) -> Grammar:

@@ -68,7 +68,8 @@ def _choice(prefix: str, number: int, value: int, added: _Added) -> per.Tree:
     if number not in added:
         return f"{prefix}{number}", value
     ie_id, name = added[number]
-    return "extension", per.field(ie_id, "ignore", per.encode(name, value))
+    criticality = "reject" if added is _FINE_SLOTS else "ignore"
+    return "extension", per.field(ie_id, criticality, per.encode(name, value))
 
 
 def _read_choice(tree: per.Tree, added: _Added, what: str) -> tuple[int, int]:

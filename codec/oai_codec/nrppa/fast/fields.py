@@ -8,10 +8,11 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oai_codec.arrays import Ints
 from oai_codec.nrppa.fast.shapes import BatchShape, PackedShape, ReportShape, ValueShape
-from oai_codec.nrppa.fast.template import Column
+from oai_codec.nrppa.fast.template import WORD_BITS, Column
 
 
 class Head(NamedTuple):
@@ -46,8 +47,26 @@ class PayloadFields(NamedTuple):
     content: Column  # the octets as one big-endian number
 
 
+def from_octets(rows: NDArray[np.uint8]) -> Column:
+    """Each row as the content of a payload."""
+    count, size = rows.shape
+    if 8 * size > WORD_BITS:
+        items = np.ascontiguousarray(rows).view(f"V{size}").ravel().tolist()
+        return np.fromiter(map(int.from_bytes, items), object, count)
+    words = np.zeros((count, 8), np.uint8)
+    words[:, 8 - size :] = rows
+    return words.view(">i8").ravel().astype(np.int64)
+
+
+def to_octets(content: Column, size: int) -> NDArray[np.uint8]:
+    if 8 * size > WORD_BITS:
+        joined = bytearray().join([number.to_bytes(size) for number in content.tolist()])
+        return np.frombuffer(joined, np.uint8).reshape(len(content), size)
+    return content.astype(">i8").view(np.uint8).reshape(-1, 8)[:, 8 - size :].copy()
+
+
 class RequestFields(NamedTuple):
-    """The TRP ids follow these."""
+    """The TRP ids follow these, and then what the shape adds."""
 
     transaction: Ints
     lmf_id: Ints
@@ -73,6 +92,7 @@ class PackedFields:
     native_values: Ints  # (messages, native epochs, TRPs)
     lowest: Ints
     radix: Ints  # 0 without a window
+    others: Ints  # (messages, UEs after the first)
 
     @classmethod
     def of(cls, shape: PackedShape, columns: Sequence[Column]) -> PackedFields:
@@ -86,7 +106,7 @@ class PackedFields:
 
         count, period = islice(rest, 2) if shape.batch else (zeros + 1, zeros)
         gaps, natives = take(batch.gaps, 2), take(len(batch.natives), 3 + trps)
-        lowest, radix = rest if batch.window else (zeros, zeros)
+        lowest, radix = islice(rest, 2) if batch.window else (zeros, zeros)
         return cls(
             codebook_id=columns[0],
             number=columns[1],
@@ -100,6 +120,7 @@ class PackedFields:
             native_values=natives[..., 3:],
             lowest=lowest,
             radix=radix,
+            others=take(batch.others, 1)[..., 0],
         )
 
     def flat(self, shape: PackedShape) -> Iterator[Column]:
@@ -112,6 +133,7 @@ class PackedFields:
             yield from (self.count, self.period)
             yield from np.hstack([part.reshape(len(part), -1) for part in (gaps, natives)]).T
             yield from (self.lowest, self.radix) if shape.batch.window else ()
+            yield from self.others.T
 
     def __getitem__(self, rows: Any) -> PackedFields:
         return PackedFields(**{name: column[rows] for name, column in vars(self).items()})

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 from oai_codec.nrppa.extension import SHORT_COLORS
 from oai_codec.nrppa.fast.template import Field
 from oai_codec.nrppa.model import (
+    LOW_SLOTS,
     MAX_BATCH,
     MAX_STEP_SLOTS,
     NOT_HEARD,
@@ -90,12 +91,14 @@ class BatchShape:
     gaps: int
     natives: tuple[int, ...]  # the number of values in each
     window: bool
+    others: int = 0
 
     def fields(self) -> list[Field]:
         fields = [Field(1, MAX_BATCH, origin=1), _STEP, *[_EPOCH, _STEP] * self.gaps]
         for trps in self.natives:
             fields += _EPOCH, _REASON, _K, *[_NATIVE_VALUE] * trps
-        return [*fields, *WINDOW_FIELDS] if self.window else fields
+        fields += WINDOW_FIELDS if self.window else ()
+        return fields + [_MEASUREMENT_ID] * self.others
 
     def build(self, v: Iterator[int]) -> Batch:
         return Batch(
@@ -107,6 +110,7 @@ class BatchShape:
                 for trps in self.natives
             ),
             (next(v), next(v)) if self.window else None,
+            tuple(islice(v, self.others)),
         )
 
 
@@ -181,15 +185,28 @@ class ReportShape:
 class RequestShape:
     grammar: Grammar
     trps: int
+    others: int = 0
+    high_slot: int = 0
+    key_frame: bool = False
 
     def fields(self) -> list[Field]:
-        epoch = _FRAME, Field(0, 79), _U16
-        return [_TRANSACTION, _MEASUREMENT_ID, _K, *epoch, *[_TRP_ID] * self.trps]
+        fields = [_TRANSACTION, _MEASUREMENT_ID, _K, _FRAME, Field(0, LOW_SLOTS - 1), _U16]
+        fields += [_TRP_ID] * self.trps + [_MEASUREMENT_ID, _STEP] * self.others
+        return fields + [_TRANSACTION] * self.key_frame
 
-    def build(self, values: Iterator[int]) -> NativeRequest:
-        transaction, lmf_id, k, frame, slot, cycles_back, *trp_ids = values
+    def build(self, v: Iterator[int]) -> NativeRequest:
+        transaction, lmf_id, k, frame, slot, cycles_back = islice(v, 6)
         return NativeRequest(
-            tuple(trp_ids), k, frame, slot, cycles_back, self.grammar, transaction, lmf_id
+            tuple(islice(v, self.trps)),
+            k,
+            frame,
+            slot + LOW_SLOTS * self.high_slot,
+            cycles_back,
+            self.grammar,
+            transaction,
+            lmf_id,
+            tuple([(next(v), next(v)) for _ in range(self.others)]),
+            next(v) if self.key_frame else None,
         )
 
 
@@ -199,8 +216,11 @@ Shape = ReportShape | RequestShape
 def flatten(pdu: Report | NativeRequest) -> tuple[Shape, list[int]]:
     """The inverse of `build()`, except that additional paths are left out."""
     if isinstance(pdu, NativeRequest):
-        head = [pdu.transaction, pdu.lmf_id, pdu.k, pdu.frame, pdu.slot, pdu.cycles_back]
-        return RequestShape(pdu.grammar, len(pdu.trp_ids)), [*head, *pdu.trp_ids]
+        high, slot = divmod(pdu.slot, LOW_SLOTS)
+        head = [pdu.transaction, pdu.lmf_id, pdu.k, pdu.frame, slot, pdu.cycles_back]
+        key_frame = [] if pdu.key_frame is None else [pdu.key_frame]
+        shape = RequestShape(pdu.grammar, len(pdu.trp_ids), len(pdu.others), high, bool(key_frame))
+        return shape, [*head, *pdu.trp_ids, *chain(*pdu.others), *key_frame]
     values = [pdu.transaction, pdu.lmf_id, pdu.ran_id]
     items = []
     for item in pdu.items:
@@ -239,6 +259,6 @@ def _flatten_batch(batch: Batch, out: list[int]) -> BatchShape:
         out += gap
     for native in batch.natives:
         out += native.epoch, REASONS.index(native.reason), native.k, *native.values
-    out += batch.window or ()
+    out += *(batch.window or ()), *batch.others
     natives = tuple(len(native.values) for native in batch.natives)
-    return BatchShape(len(batch.gaps), natives, batch.window is not None)
+    return BatchShape(len(batch.gaps), natives, batch.window is not None, len(batch.others))
