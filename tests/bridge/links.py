@@ -43,6 +43,18 @@ def measured(site, toa_ns, times=None, rnti=0x1234):
     return Measured(key=key, source_s=np.full(count, np.nan), rtoa=site.to_rtoa(toa_ns))
 
 
+def crowd(site, ues, periods, seed=0, silent=0.0, stagger=0):
+    """UEs that walk, each `stagger` slots after the one before."""
+    rng = np.random.default_rng(seed)
+    low, high = np.reshape(site.area_m, (2, 2))
+    walks = rng.uniform(low, high, (ues, 2)) + rng.normal(0, 0.3, (periods, ues, 2)).cumsum(0)
+    toa = site.distances_m(np.clip(walks, low, high).reshape(-1, 2)) / M_PER_NS
+    toa += np.tile(rng.uniform(-100, 100, ues), periods)[:, None] + rng.uniform(-2, 2, toa.shape)
+    toa[rng.random(toa.shape) < silent] = np.nan
+    period, ue = np.divmod(np.arange(len(toa)), ues)
+    return measured(site, toa, 160 * period + stagger * ue, 1000 + 37 * ue)
+
+
 class Link:
     def __init__(
         self, site, book, gnb_books=None, grammar="standard", lmf=None, layout=None, **gnb_options
