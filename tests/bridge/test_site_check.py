@@ -9,6 +9,7 @@ from oai_bridge import load_site
 from oai_bridge.sites import M_PER_NS, builtin_sites
 from oai_bridge.sites.check import check_site
 from tests.bridge.deployments import HALL, site_of
+from tests.test_docs import blocks
 
 CASES = Path(__file__).parents[1] / "cases"
 WALL = [(x, 0, 5) for x in (0, 40, 80, 120)]
@@ -89,3 +90,10 @@ def test_a_site_without_coordinates_has_no_map(cli, tmp_path):
     )
     done = cli("site", "check", tmp_path / "lab.toml", "-o", tmp_path / "map.png")
     assert (done.returncode, "not drawn" in done.stderr) == (0, True)
+
+
+def test_the_manuals_sites_can_work_and_its_output_is_current(cli, tmp_path):
+    for text in blocks("docs/sites.md", "toml"):
+        (tmp_path / "site.toml").write_text(text)
+        assert check_site(tmp_path / "site.toml").findings == ()
+    assert blocks("docs/sites.md", "text") == [cli("site", "check", "square-100").stdout]
