@@ -4,7 +4,7 @@
 name: oai-bridge
 
 x-toolkit: &toolkit
-  image: oai-bridge
+  # No image name: Compose then tags each service's build apart, as two builds of one tag can clash.
   build:
     context: ..
     dockerfile: docker/Dockerfile

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,12 +14,14 @@ from oai_bridge.codebooks import codebook_site, open_codebook, site_codebook
 from oai_bridge.errors import BridgeError
 from oai_bridge.sites import load_site
 from oai_codec.codebook import Codebook, load_codebook
-from oai_tracer import ReadOptions
+from oai_tracer import InputWarning, ReadOptions
 from oai_tracer.accesses import MAX_TA, Access, read_accesses
 from oai_tracer.source import Location
 from oai_tracer.units import LIGHT_M_PER_NS, ta_step_ns
 
 PAPER_SITE, PAPER_TRP = "three-trp", 2
+_FR1_NUMEROLOGY, _FR2_NUMEROLOGY = 1, 3  # the usual ones
+_SLOTS_AT_ZERO = 10  # in a frame
 CAVEAT = (
     "A timing advance is not UL-RTOA: it is a coarse round-trip time to one cell. "
     "This checks the table lookup, not positioning."
@@ -58,7 +62,8 @@ def check_ta(
     """Look up one random-access TA value. The default codebook is the paper's, at 100 m."""
     if not 0 <= ta <= MAX_TA:
         raise BridgeError(f"--ta {ta}: a random access response holds a value from 0 to {MAX_TA}")
-    return _Lookup(codebook, trp_id).check(Access(ta), numerology)
+    mu = _FR1_NUMEROLOGY if numerology is None else numerology
+    return _Lookup(codebook, trp_id).check(Access(ta), mu)
 
 
 def check_accesses(
@@ -71,11 +76,32 @@ def check_accesses(
 ) -> Iterator[TaCheck]:
     """The same for each random access in a log, a T recording or a FAPI capture.
 
-    The numerology is the one given, else the one that a log states, else 1.
+    The numerology is the one given, else the one that a log shows. Failing that it is a guess,
+    with a warning. One that the input contradicts is refused.
     """
     lookup = _Lookup(codebook, trp_id)
-    for access in read_accesses(source, format):
-        yield lookup.check(access, numerology)
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "input"
+    accesses = list(read_accesses(source, format))  # a late line may show the numerology of all
+    shown = {access.numerology for access in accesses if access.numerology is not None}
+    last_slot = max(access.slot or 0 for access in accesses)
+    least = (last_slot // _SLOTS_AT_ZERO).bit_length()
+    others = shown - {numerology}
+    if numerology is not None and (numerology < least or others):
+        clue = f"shows mu = {max(others)}" if others else f"has slot {last_slot}"
+        raise BridgeError(f"{name}: it {clue}, which contradicts --numerology {numerology}")
+    if numerology is None and len(shown) == 1:
+        numerology = min(shown)
+    guess = _FR1_NUMEROLOGY if least <= _FR1_NUMEROLOGY else min(max(least, _FR2_NUMEROLOGY), 6)
+    if numerology is None and any(access.ta and access.numerology is None for access in accesses):
+        warnings.warn(
+            f"{name}: it does not show its numerology, so mu = {guess} was assumed, and each step "
+            "more halves the distances; give --numerology to confirm or correct it",
+            InputWarning,
+            stacklevel=2,
+        )
+    for access in accesses:
+        known = (mu for mu in (numerology, access.numerology) if mu is not None)
+        yield lookup.check(access, next(known, guess))
 
 
 class _Lookup:
@@ -87,8 +113,7 @@ class _Lookup:
             raise BridgeError(f"the site has no TRP {trp_id}; give --trp with one of {known}")
         self._trp_id, self._column = trp_id, list(self._site.trp_ids).index(trp_id)
 
-    def check(self, access: Access, numerology: int | None) -> TaCheck:
-        mu = next(mu for mu in (numerology, access.numerology, 1) if mu is not None)
+    def check(self, access: Access, mu: int) -> TaCheck:
         step_m = ta_step_ns(ReadOptions(numerology=mu).spacing_hz) * LIGHT_M_PER_NS / 2
         distance_m = access.ta * step_m
         site, column = self._site, self._column

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import inspect
 import typing
@@ -59,6 +60,16 @@ def column_roles(mappings: list[str] | None) -> dict[str, str]:
     return columns
 
 
+def _gnb_id(mapping: str) -> tuple[str, int]:
+    from oai_tracer import InputError
+
+    name, _, number = mapping.rpartition("=")
+    with contextlib.suppress(ValueError):
+        if name.strip():
+            return name.strip(), int(number, 0)
+    raise InputError(f"--gnb-id {mapping}: write NAME=ID, such as 192.0.2.1=2")
+
+
 def _read_options(
     input_format: FormatOption = None,
     toa: Annotated[
@@ -73,13 +84,14 @@ def _read_options(
         _option("--oai-version", "NAME", "The sender of a capture: 2025, nrppa, mqtt or 2026."),
     ] = None,
     rnti: Annotated[str | None, _option("--rnti", "N", "Only this UE, such as 0x1234.")] = None,
+    ue: Annotated[str | None, _option("--ue", "NAME", "Only the UE of this name.")] = None,
     column: Annotated[
         list[str] | None,
         _option(
             "--column",
             "ROLE=COLUMNS",
             "A table's columns, by name or number (toa=a,b,c or toa=2-9). Roles: toa, trp, "
-            "epoch, frame, slot, rnti, time, x, y. May be repeated.",
+            "gnb, epoch, frame, slot, rnti, time, x, y. May be repeated.",
         ),
     ] = None,
     unit: Annotated[
@@ -88,24 +100,49 @@ def _read_options(
     ] = None,
     decimal: DecimalOption = None,
     sheet: SheetOption = None,
+    not_heard: Annotated[
+        list[float] | None,
+        _option("--not-heard", "VALUE", "A value that means not heard, such as -1. Repeatable."),
+    ] = None,
+    time_unit: Annotated[
+        str | None, _option("--time-unit", "UNIT", "Of a table's time stamps: s, ms, us, ns, days.")
+    ] = None,
+    date_order: Annotated[
+        str | None, _option("--date-order", "dmy|mdy", "For dates such as 03/04/2025.")
+    ] = None,
+    ue_ids: Annotated[
+        str | None, _option("--ue-ids", "hex|decimal|names", "How a table writes its UEs.")
+    ] = None,
+    gnb_id: Annotated[
+        list[str] | None,
+        _option("--gnb-id", "NAME=ID", "The site's id of a gNB's address or name. Repeatable."),
+    ] = None,
 ) -> ReadOptions:
     from oai_tracer import InputError, ReadOptions
 
     try:
-        ue = None if rnti is None else int(rnti, 0)
+        number = None if rnti is None else int(rnti, 0)
     except ValueError:
-        raise InputError(f"--rnti {rnti}: write it as 4660 or 0x1234") from None
+        raise InputError(
+            f"--rnti {rnti}: write it as 4660 or 0x1234, or a name with --ue"
+        ) from None
     return ReadOptions(
         format=input_format and input_format.lower(),
         toa=toa.lower(),
         sample_rate_hz=sample_rate,
         numerology=numerology,
         oai_version=oai_version and oai_version.lower(),
-        rnti=ue,
+        rnti=number,
+        ue=ue,
         columns=column_roles(column),
         unit=unit and unit.lower(),
         decimal=decimal,
         sheet=sheet,
+        not_heard=tuple(not_heard or ()),
+        time_unit=time_unit and time_unit.lower(),
+        date_order=date_order and date_order.lower(),
+        ue_ids=ue_ids and ue_ids.lower(),
+        gnb_ids=dict(map(_gnb_id, gnb_id or ())),
     )
 
 

@@ -26,23 +26,34 @@ def inspect(
         list[str], typer.Argument(metavar="FILE...", help="Files, or - for standard input.")
     ],
     read_options: ReadOptions,
+    truth: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Say how this truth table pairs with it.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Say what a file is, which OAI wrote it, and which events, UEs and antennas it holds."""
+    """Say what a file is, which OAI wrote it, what it holds, and how it was read."""
     from oai_bridge.inputs import inspect_input
+    from oai_bridge.inputs.listing import ue_keys
 
     for number, file in enumerate(files):
-        found = inspect_input(file, read_options)
+        found = inspect_input(file, read_options, truth=truth)
         if as_json:
-            ues = [{"rnti": rnti, "epochs": epochs} for rnti, epochs in found.ues.items()]
-            print_json({**asdict(found), "ues": ues})
+            ues = [
+                {**ue_keys(rnti, found.ue_names.get(rnti)), "epochs": epochs}
+                for rnti, epochs in found.ues.items()
+            ]
+            facts = {key: value for key, value in asdict(found).items() if key != "ue_names"}
+            print_json({**facts, "ues": ues})
         else:
             print_text(("\n" if number else "") + found.file)
             _print_survey(found)
 
 
 def _print_survey(found: Survey) -> None:
-    ues = [f"0x{rnti:04x} ({epochs} epochs)" for rnti, epochs in found.ues.items() if rnti]
+    names = {rnti: f"0x{rnti:04x}" for rnti in found.ues if rnti} | found.ue_names
+    ues = [
+        f"{names[rnti]} ({epochs} epochs)" for rnti, epochs in found.ues.items() if rnti in names
+    ]
     packing = f", packed with {found.compression}" if found.compression else ""
     facts = {
         "format": f"{found.description} (--format {found.format}){packing}",
@@ -53,6 +64,7 @@ def _print_survey(found: Survey) -> None:
         "UEs": ", ".join(ues[:_LISTED_UES]) + (", ..." if ues[_LISTED_UES:] else ""),
         "antennas": found.antennas,
         "TRP ids": ", ".join(map(str, found.trp_ids)),
+        "gNB/TRP": ", ".join(f"{gnb}/{number}" for gnb, number in found.gnb_trps),
         "not heard": found.not_heard and f"{found.not_heard} times of arrival",
         "ground truth": found.has_truth and "yes",
         "note": found.problem,
@@ -61,6 +73,11 @@ def _print_survey(found: Survey) -> None:
     for name, value in facts.items():
         if value:
             print_text(f"  {name:{width}}  {value}")
+    if found.decisions:
+        print_text("\ndecisions")
+        width = max(map(len, found.decisions))
+        for topic, decision in found.decisions.items():
+            print_text(f"  {topic:{width}}  {decision}")
     if found.events:
         print_text()
         print_table(["content", "count"], found.events.items())

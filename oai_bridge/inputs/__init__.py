@@ -42,6 +42,8 @@ def read_epochs(source: Location, options: ReadOptions | None = None) -> Iterato
         yield from block
 
 
-def inspect_input(source: Location, options: ReadOptions | None = None) -> Survey:
+def inspect_input(
+    source: Location, options: ReadOptions | None = None, *, truth: Location | None = None
+) -> Survey:
     """What an input is, which OAI wrote it, and which events, UEs and antennas it holds."""
-    return survey(source, options, FORMATS)
+    return survey(source, options, FORMATS, truth)

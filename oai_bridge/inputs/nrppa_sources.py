@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from oai_bridge.inputs.nrppa_senders import Association, gnb_id_in
 from oai_codec import CodecError
 from oai_codec.ngap import SCTP_PORT, SCTP_PPID, unwrap_ngap
+from oai_codec.nrppa import decode_pdu
 from oai_tracer.capture.files import is_capture
-from oai_tracer.capture.transport import SCTP, Message, messages
+from oai_tracer.capture.transport import NRPPA_ALONE, SCTP, Message, messages
 from oai_tracer.hexdump import head_messages, source_messages
 from oai_tracer.source import Location, Source, open_source
 
@@ -21,6 +23,8 @@ class FoundPdu(NamedTuple):
     data: bytes
     place: str
     time_s: float | None = None
+    association: Association = Association()
+    gnb_id: int | None = None  # from the NG Setup of that association
 
 
 def nrppa_pdus(source: Location) -> Iterator[bytes]:
@@ -42,23 +46,43 @@ def looks_like_nrppa(source: Source) -> bool:
         size = _whole_size(source.head)
         return size is not None and _starts_well(source.head[size:])
     start = head_messages(source)
-    wrapped = bool(start) and len(start[0]) > 8 and _starts_well(start[0])
-    return wrapped or any(_whole_size(data) == len(data) for data in start)
+    return any(map(_starts_with_pdu, [b"".join(start), *start]))  # the first, for wrapped lines
+
+
+def _starts_with_pdu(data: bytes) -> bool:
+    """Any text may hold a run of digits, so it has to decode."""
+    if not (size := _whole_size(data)):
+        return False
+    try:
+        (unwrap_ngap if _is_ngap(data) else decode_pdu)(data[:size])
+    except CodecError:
+        # With a right length and the body's head, it is NRPPa, and the reader can name the fault.
+        return size == len(data) > 2 * _SHORTEST_BYTES and data[1] != 0
+    return True
 
 
 def pdu_batches(source: Source) -> Iterator[Iterable[FoundPdu]]:
     if is_capture(source.head):
-        return (from_ngap(batch, source) for batch in messages(source))
+        return map(NgapReader(source).feed, messages(source))
     return iter([_from_text(source) if source.head_text() else _from_bytes(source)])
 
 
-def from_ngap(batch: Iterable[Message], source: Source) -> Iterator[FoundPdu]:
-    for message in batch:
-        ngap = message.ppid in _NGAP_PPIDS or (not message.ppid and SCTP_PORT in message.ports)
-        if message.protocol == SCTP and ngap:
-            yield from _unwrap(
-                FoundPdu(message.data, f"packet {message.packet}", message.time_s), source
-            )
+class NgapReader:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._gnb_ids: dict[Association, int] = {}
+
+    def feed(self, batch: Iterable[Message]) -> Iterator[FoundPdu]:
+        for message in (message for message in batch if message.protocol == SCTP):
+            association = Association(message.sender, message.ports[0])
+            place, gnb_id = f"packet {message.packet}", self._gnb_ids.get(association)
+            found = FoundPdu(message.data, place, message.time_s, association, gnb_id)
+            if message.ppid == NRPPA_ALONE:
+                yield found
+            elif message.ppid in _NGAP_PPIDS or (not message.ppid and SCTP_PORT in message.ports):
+                if (gnb_id := gnb_id_in(message.data)) is not None:
+                    self._gnb_ids[association] = gnb_id
+                yield from _unwrap(found, self._source)
 
 
 def _unwrap(found: FoundPdu, source: Source) -> Iterator[FoundPdu]:

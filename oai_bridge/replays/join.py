@@ -11,7 +11,9 @@ import numpy as np
 from oai_bridge.columns import Columns
 from oai_bridge.errors import BridgeError
 from oai_bridge.inputs.antennas import in_site_order
+from oai_bridge.inputs.identities import own_ids, same_ues
 from oai_bridge.inputs.recording import hold_blocks
+from oai_bridge.inputs.site_fit import fit_to_site
 from oai_bridge.link.clock import CYCLE_S, RadioClock, nearest
 from oai_bridge.link.messages import site_wire
 from oai_bridge.sites import Site
@@ -38,6 +40,7 @@ def join_inputs(
 ) -> Iterator[EpochBlock]:
     """The blocks have the site's TRPs. The inputs are held in memory, so their order is free."""
     names, held = [name for name, _ in inputs], [hold_blocks(*each) for each in inputs]
+    held, ue_names = same_ues(own_ids(site, names, held))
     framed = [all(block.has_radio_time for block in blocks) for blocks in held]
     parts = _at_site(site, names, held)
     _check_trps(site, names, parts)
@@ -65,8 +68,10 @@ def join_inputs(
         truth_m=whole.truth_m,
         trp_ids=site.trp_ids,
         has_radio_time=by_radio,
+        ue_names=ue_names or None,
     )
-    yield from (block[at : at + BLOCK_EPOCHS] for at in range(0, len(block), BLOCK_EPOCHS))
+    blocks = (block[at : at + BLOCK_EPOCHS] for at in range(0, len(block), BLOCK_EPOCHS))
+    yield from fit_to_site(site, ", ".join(names), blocks)
 
 
 def _at_site(site: Site, names: list[str], held: list[list[EpochBlock]]) -> list[_Epochs]:

@@ -134,7 +134,8 @@ def test_a_wrong_nanosecond_field_is_not_trusted():
 def test_segments_in_any_order_and_a_lost_one(words):
     body = srs(length=40, value=bytes(40))
     a, b, c = (frame(body[25 * i : 25 * i + 25], word=word) for i, word in enumerate(words))
-    assert toas(capture(a, b, c, c, a, b, frame(body, word=0x90))) == [(5,)] * 3
+    for order in (a, b, c), (c, a, b), (a, b, c, c, a, b):
+        assert toas(capture(*order, frame(body, word=0x90))) == [(5,)] * 2
     epochs, (warning,) = read(capture(a, c, frame(body)))
     assert len(epochs) == 1
     assert "segments dropped because the rest of their message is missing: 2" in warning
@@ -166,7 +167,7 @@ def test_pcapng(tmp_path):
     assert [(e.toa_ns, e.time_s) for e in read(pcapng(DATAGRAMS))[0]] == [(t, 1) for t in EXPECTED]
     with PcapNgWriter(str(tmp_path / "a")) as writer:
         writer.write(rdpcap(str(SHIPPED)))
-    assert toas((tmp_path / "a").read_bytes() * 2) == EXPECTED * 2
+    assert toas((tmp_path / "a").read_bytes() * 2) == EXPECTED  # two sections, and one repeats
 
 
 @pytest.mark.skipif(not shutil.which("editcap"), reason="needs Wireshark's editcap")

@@ -6,40 +6,30 @@ response as a log line and as a PDU, and its completion. They are joined into on
 
 from __future__ import annotations
 
-import re
+import itertools
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
+from oai_tracer import access_lines as lines
 from oai_tracer.epochs import FRAMES_PER_CYCLE
 from oai_tracer.events import RA_EVENT, Event
 from oai_tracer.reader import find_format
 from oai_tracer.sample_rate import NUMEROLOGY_LINE
 from oai_tracer.source import Location, Source, open_source
+from oai_tracer.units import BASE_SPACING_HZ, LIGHT_M_PER_NS, ta_step_ns
 
 MAX_TA = 3846  # in a random access response, TS 38.213 clause 4.2
 _UE_LOG_OFFSET = 31  # the UE prints the value as if it were a later, relative command
 _RESPONSE_FRAMES = 8  # the response window is at most 40 ms, TS 38.331
+_ACCESS_FRAMES = 16  # from a preamble to the end of contention resolution
 _OPEN_ACCESSES = 256
 _LTE_EVENTS = ("ENB_PHY_MIB", "ENB_MAC_UE_")
 _ADVICE = (
     "Give a gNB or UE log that includes the access, or record it with: record -d T_messages.txt "
     f"-o ra.raw -on {RA_EVENT} -on GNB_MAC_DL_RAR_PDU_WITH_DATA -on LEGACY_NR_MAC_INFO"
 )
-
-_N, _RNTI = r"(\d{1,5})", r"([0-9a-f]{4})\b"
-_PREAMBLE = re.compile(
-    rf"{_N}(?:\.|, slot ) ?{_N} Initiating RA procedure with preamble {_N},.{{0,80}} delay {_N}\b"
-)
-_RESPONSE = re.compile(
-    rf"UE {_RNTI}: +{_N}\. ?{_N} Generating RA-Msg2.{{0,80}}RAPID\)? {_N}"
-    rf"(?:, timing_offset = {_N})?"
-)
-_GNB_SUCCESS = re.compile(rf"(?:0x|UE ){_RNTI}.{{0,60}} C[BF]RA procedure succeeded")
-_GNB_FAILURE = re.compile(rf"(?:0x|UE ){_RNTI}.{{0,4}} RA (?:procedure )?failed")
-_GNB_MAC = re.compile(r"TC-RNTI|Generating RA-Msg2|no pre-configured RA process")
-_UE_RESPONSE = re.compile(rf"(?:\[{_N}\. ?{_N}\] )?Found RAR with the intended RAPID {_N}")
-_UE_COMMAND = re.compile(rf"received TA command {_N}\b")
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +42,7 @@ class Access:
     preamble: int | None = None
     rnti: int | None = None
     completed: bool | None = None
-    numerology: int | None = None  # where a log states it
+    numerology: int | None = None  # where a log states it, or prints the TA's distance
 
 
 def read_accesses(source: Location, format: str | None = None) -> Iterator[Access]:
@@ -72,6 +62,7 @@ def read_accesses(source: Location, format: str | None = None) -> Iterator[Acces
 class _Open:
     access: Access
     told_by: set[str]
+    ue: str | None = None  # its number, in the log of a process that runs several UEs
 
 
 class _Tracker:
@@ -80,7 +71,9 @@ class _Tracker:
         self._open: deque[_Open] = deque()
         self._numerology: int | None = None
         self._shows_outcome = False
-        self._ue_response = Access(0)
+        self._names_rntis = False
+        self._msg3_rnti: int | None = None
+        self._ue, self._ue_response = "", Access(0)
 
     def follow(self, batches: Iterable[Iterable[Event]]) -> Iterator[Access]:
         for event in (event for batch in batches for event in batch):
@@ -118,29 +111,69 @@ class _Tracker:
     def _log_line(self, text: str) -> None:
         if match := NUMEROLOGY_LINE.search(text):
             self._numerology = int(match[1])
-        if "RA" not in text and "TA" not in text:
-            return
-        self._shows_outcome |= _GNB_MAC.search(text) is not None
-        if match := _PREAMBLE.search(text):
+        if "RA" in text or "TA" in text or "RNTI" in text:
+            self._gnb_line(text)
+            self._ue_line(text)
+
+    def _gnb_line(self, text: str) -> None:
+        self._shows_outcome |= lines.GNB_MAC.search(text) is not None
+        if match := lines.PREAMBLE.search(text):
             frame, slot, preamble, ta = map(int, match.groups())
             self._note("preamble", Access(ta, frame, slot, preamble))
-        elif match := _RESPONSE.search(text):
+        elif match := lines.RESPONSE.search(text):
             frame, slot, preamble = map(int, match.group(2, 3, 4))
-            access = Access(int(match[5] or -1), frame, slot, preamble, int(match[1], 16))
-            self._note("response", access)
-        elif match := _GNB_SUCCESS.search(text) or _GNB_FAILURE.search(text):
+            ta = int(match[5] or -1)
+            mu = _numerology_of(ta, float(match[6])) if match[6] else None
+            self._numerology = self._numerology if mu is None else mu
+            self._note("response", Access(ta, frame, slot, preamble, int(match[1], 16), None, mu))
+        elif match := lines.NEW_RNTI.search(text):
+            self._name(int(match[1]), int(match[2], 16))
+        elif match := lines.MSG3.search(text):
+            self._msg3_rnti = int(match[1], 16)
+        elif lines.KNOWN_UE.search(text) and self._msg3_rnti is not None:
             self._shows_outcome = True
-            self._settle(int(match[1], 16), match.re is _GNB_SUCCESS, "end")
-        elif match := _UE_RESPONSE.search(text):
-            when = [int(number) if number else None for number in match.groups()]
-            self._ue_response = Access(0, when[0], when[1], when[2])
-        elif match := _UE_COMMAND.search(text):
+            self._settle(self._msg3_rnti, True, "end")
+            self._msg3_rnti = None
+        elif match := lines.GNB_SUCCESS.search(text) or lines.GNB_FAILURE.search(text):
             self._shows_outcome = True
-            self._note("ue", replace(self._ue_response, ta=int(match[1]) - _UE_LOG_OFFSET))
-            self._ue_response = Access(0)
-        elif "RA procedure succeeded" in text and self._open and "ue" in self._open[-1].told_by:
-            self._open[-1].access = replace(self._open[-1].access, completed=True)
-            self._open[-1].told_by.add("end")
+            self._settle(int(match[1], 16), match.re is lines.GNB_SUCCESS, "end")
+
+    def _ue_line(self, text: str) -> None:
+        if match := lines.UE_NUMBER.search(text):
+            self._ue = match[1]
+        if match := lines.UE_RESPONSE.search(text):
+            for entry in self._ue_accesses():  # a new response shows that the last led nowhere
+                entry.told_by.add("end")
+            frame, slot, preamble = (int(number) if number else None for number in match.groups())
+            self._ue_response = Access(0, frame, slot, preamble)
+        elif match := lines.UE_ABSOLUTE_TA.search(text):
+            frame, slot, preamble, ta = map(int, match.groups())
+            self._note_ue("absolute", Access(ta, frame, slot, preamble))
+        elif match := lines.UE_RELATIVE_TA.search(text):
+            self._note_ue("relative", replace(self._ue_response, ta=int(match[1]) - _UE_LOG_OFFSET))
+        elif lines.UE_SUCCESS in text:
+            for entry in self._ue_accesses()[-1:]:
+                entry.access = replace(entry.access, completed=True)
+                entry.told_by.add("end")
+
+    def _ue_accesses(self) -> list[_Open]:
+        return [e for e in self._open if e.ue in (self._ue, "") and "end" not in e.told_by]
+
+    def _note_ue(self, teller: str, new: Access) -> None:
+        self._shows_outcome, self._ue_response = True, Access(0)
+        for entry in self._ue_accesses()[-1:]:
+            if teller not in entry.told_by and entry.access.ta == new.ta:
+                entry.told_by.add(teller)
+                return
+        self._open_access(_Open(new, {teller}, self._ue))
+
+    def _name(self, frame: int, rnti: int) -> None:
+        """The MAC takes up the preambles of a frame in their order."""
+        self._names_rntis = True
+        recent = [e for e in self._latest(_RESPONSE_FRAMES) if e.access.frame == frame]
+        if all(entry.access.rnti != rnti for entry in recent):
+            for entry in [entry for entry in recent if entry.access.rnti is None][:1]:
+                entry.access = replace(entry.access, rnti=rnti)
 
     def _note(self, teller: str, new: Access) -> None:
         """Join `new` to the access that it tells of again, or open one. A TA of -1 is unknown."""
@@ -155,27 +188,63 @@ class _Tracker:
                 and new.ta in (old.ta, -1)
                 and (None in (old.rnti, new.rnti) or old.rnti == new.rnti)
             ):
-                entry.access = replace(old, rnti=old.rnti or new.rnti)
+                mu = old.numerology if new.numerology is None else new.numerology
+                entry.access = replace(old, rnti=old.rnti or new.rnti, numerology=mu)
                 entry.told_by.add(teller)
                 return
-        if 0 <= new.ta <= MAX_TA:
-            self._open.append(_Open(new, {teller}))
+        self._open_access(_Open(new, {teller}))
+
+    def _open_access(self, entry: _Open) -> None:
+        if 0 <= entry.access.ta <= MAX_TA:
+            self._open.append(entry)
         else:
             self._source.losses.add("accesses skipped because they show no valid timing advance")
 
     def _settle(self, rnti: int, completed: bool, teller: str) -> None:
         mine = [entry for entry in self._open if entry.access.rnti == rnti]
-        if not mine and completed and teller == "end" and self._open:
-            # Older logs do not say which RNTI a preamble got.
-            mine = [entry for entry in [self._open[-1]] if entry.access.rnti is None]
+        if not mine and completed and teller == "end" and not self._names_rntis:
+            mine = self._only_candidate()
         if mine and "end" not in mine[-1].told_by:
             mine[-1].access = replace(mine[-1].access, rnti=rnti, completed=completed)
             mine[-1].told_by.add(teller)
 
+    def _only_candidate(self) -> list[_Open]:
+        """For a log that does not say which RNTI a preamble got."""
+        found = [e for e in self._latest(_ACCESS_FRAMES) if e.access.rnti is None and e.ue is None]
+        if len(found) < 2:
+            return found
+        for entry in found:
+            entry.told_by.add("doubt")
+        self._source.losses.add(
+            "successes that fit several preambles, whose outcome is left open; a log with NR_MAC "
+            "at info level names each preamble's RNTI. Successes"
+        )
+        return []
+
+    def _latest(self, frames: int) -> list[_Open]:
+        """The last access and those up to `frames` before it, in their order."""
+        last = (self._open[-1].access.frame or 0) if self._open else 0
+        near = itertools.takewhile(
+            lambda entry: (last - (entry.access.frame or 0)) % FRAMES_PER_CYCLE <= frames,
+            reversed(self._open),
+        )
+        return list(near)[::-1]
+
     def _finish(self) -> Access:
-        access = self._open.popleft().access
-        completed = bool(access.completed) if self._shows_outcome else None
-        return replace(access, completed=completed, numerology=self._numerology)
+        entry = self._open.popleft()
+        access, shown = entry.access, self._shows_outcome and "doubt" not in entry.told_by
+        return replace(
+            access,
+            completed=access.completed or (False if shown else None),
+            numerology=self._numerology if access.numerology is None else access.numerology,
+        )
+
+
+def _numerology_of(ta: int, distance_m: float) -> int | None:
+    """The one at which OAI's printed distance is that of `ta`."""
+    at_zero_m = ta * ta_step_ns(BASE_SPACING_HZ) * LIGHT_M_PER_NS / 2
+    fitting = (mu for mu in range(7) if math.isclose(at_zero_m / 2**mu, distance_m, rel_tol=0.05))
+    return next(fitting, None) if ta > 0 else None
 
 
 def _responses(pdu: bytes) -> Iterator[tuple[int, int, int]]:

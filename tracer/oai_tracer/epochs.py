@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,11 @@ FRAMES_PER_CYCLE = 1024  # the system frame number has ten bits, TS 38.331
 MAX_SLOT = 639  # at numerology 6, TS 38.211 table 4.3.2-1
 BLOCK_EPOCHS = 16_384
 MAX_ANTENNAS = 256
+MEASUREMENT = (
+    "measurement "  # starts the name of a UE that is known only by an NRPPa measurement id
+)
+
+GnbTrps = tuple[tuple[str, int], ...]  # per column: the gNB's id or address, and its own number
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +32,27 @@ class Epoch:
     time_s: float | None = None
     truth_m: tuple[float, float] | None = None
     trp_ids: tuple[int, ...] | None = None
+    gnb_trps: GnbTrps | None = None
+    ue: str | None = None  # the UE's name, where `rnti` only stands in for it
+    has_radio_time: bool = True
+
+    def with_toas(
+        self,
+        toa_ns: tuple[float | None, ...],
+        trp_ids: tuple[int, ...] | None = None,
+        gnb_trps: GnbTrps | None = None,
+    ) -> Epoch:
+        """Several times as fast as `replace`."""
+        return Epoch(
+            *(self.frame, self.slot, self.rnti),
+            toa_ns,
+            self.time_s,
+            self.truth_m,
+            trp_ids,
+            gnb_trps,
+            self.ue,
+            self.has_radio_time,
+        )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -45,6 +71,17 @@ class EpochBlock:
     truth_m: NDArray[np.float64] | None = None  # (epochs, 2); NaN = unknown
     trp_ids: tuple[int, ...] | None = None  # set where the source names TRPs, not antennas
     has_radio_time: bool = True  # False where `frame` only counts the epochs
+    gnb_trps: GnbTrps | None = None  # set, in place of `trp_ids`, where gNBs use the same numbers
+    ue_names: Mapping[int, str] | None = None  # by the number in `rnti` that stands in for each
+
+    @property
+    def column_names(self) -> list[str]:
+        if self.gnb_trps:
+            return [f"gNB {gnb} TRP {number}" for gnb, number in self.gnb_trps]
+        if self.trp_ids:
+            return [f"TRP {trp_id}" for trp_id in self.trp_ids]
+        width = self.toa_ns.shape[1]
+        return [f"antenna {index} (TRP {index + 1} of {width})" for index in range(width)]
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -73,12 +110,18 @@ class EpochBlock:
                 None if math.isnan(time_s) else time_s,
                 None if math.isnan(x + y) else (x, y),
                 self.trp_ids,
+                self.gnb_trps,
+                self.ue_names.get(rnti) if self.ue_names else None,
+                self.has_radio_time,
             )
 
 
-def to_blocks(epochs: Iterable[Epoch], has_radio_time: bool = True) -> Iterator[EpochBlock]:
+def to_blocks(epochs: Iterable[Epoch]) -> Iterator[EpochBlock]:
     """Gather epochs into blocks; a new one starts where the antennas or TRPs change."""
-    for (_, trp_ids), alike in itertools.groupby(epochs, lambda e: (len(e.toa_ns), e.trp_ids)):
+    shapes = itertools.groupby(
+        epochs, lambda e: (len(e.toa_ns), e.trp_ids, e.gnb_trps, e.has_radio_time)
+    )
+    for (_, trp_ids, gnb_trps, has_radio_time), alike in shapes:
         while rows := list(itertools.islice(alike, BLOCK_EPOCHS)):
             times = np.array([e.time_s for e in rows], dtype=np.float64)
             truths = np.array([e.truth_m or (None, None) for e in rows], dtype=np.float64)
@@ -91,4 +134,6 @@ def to_blocks(epochs: Iterable[Epoch], has_radio_time: bool = True) -> Iterator[
                 truth_m=None if np.isnan(truths).all() else truths,
                 trp_ids=trp_ids,
                 has_radio_time=has_radio_time,
+                gnb_trps=gnb_trps,
+                ue_names={e.rnti: e.ue for e in rows if e.ue} or None,
             )

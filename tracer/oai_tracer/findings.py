@@ -20,6 +20,9 @@ class Findings:
     rntis: set[int] = field(default_factory=set)
     antennas: int = 0
     details: dict[str, str] = field(default_factory=dict)
+    decisions: dict[str, str] = field(default_factory=dict)  # by topic: what was taken, and why
+    fillers: dict[float, int] = field(default_factory=dict)  # a table's usual ones, by value in ns
+    repeat_advice: str | None = ""  # for epochs that share a time; None if the reader checks
 
     def count(self, name: str, count: int = 1) -> None:
         known = name in self.events or len(self.events) < _MAX_NAMES

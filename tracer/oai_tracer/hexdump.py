@@ -60,8 +60,9 @@ def head_messages(source: Source) -> list[bytes]:
 
 
 def _plain(line: str) -> bytes | None:
-    """A line that is all hexadecimal, or that has words of label before one long run of it."""
-    for text, shortest in (line, 2), (line.split()[-1], 16):
+    """A line that is all hexadecimal, or that has words of label around one long run of it."""
+    words = sorted(line.split(), key=len)[:-5:-1]
+    for text, shortest in (line, 2), *((word, 16) for word in words):
         digits = _FILLERS.sub("", text)
         if len(digits) >= shortest:
             try:

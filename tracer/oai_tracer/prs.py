@@ -10,7 +10,7 @@ from oai_tracer.epochs import FRAMES_PER_CYCLE, Epoch
 from oai_tracer.findings import Findings
 from oai_tracer.losses import Losses
 from oai_tracer.options import ReadOptions
-from oai_tracer.sample_rate import stated_rate_hz
+from oai_tracer.sample_rate import SampleRate, stated_rate_hz
 from oai_tracer.sparse import SparseEpochs, by_index
 
 _NUMBER = r"-?\d{1,9}(?:\.\d{1,9})?"
@@ -28,7 +28,10 @@ _STAMP = re.compile(r"\[(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?)\]")
 
 
 class PrsAssembler:
-    def __init__(self, options: ReadOptions, losses: Losses, findings: Findings) -> None:
+    def __init__(
+        self, options: ReadOptions, losses: Losses, findings: Findings, rate: SampleRate
+    ) -> None:
+        self._rate = rate
         self._options, self._losses, self._findings = options, losses, findings
         self._first: re.Match[str] | None = None  # the first reading of the epoch under way
         self._time_s: float | None = None
@@ -69,12 +72,12 @@ class PrsAssembler:
     def _finish(self) -> Iterator[Epoch]:
         if not self._first:
             return
-        if self._first.re is PRS_LINE:
-            usual_hz = int(self._first["size"]) * self._options.spacing_hz
-            rate_hz = stated_rate_hz(self._options, usual_hz, self._losses)
+        if framed := self._first.re is PRS_LINE:
+            size = int(self._first["size"])
+            rate_hz = size * self._rate.spacing_hz(size, nominal=True)
             frame, slot = int(self._first["frame"]), int(self._first["slot"])
         else:
-            rate_hz = stated_rate_hz(self._options, _SHORT_RATE_HZ, self._losses)
+            rate_hz = stated_rate_hz(self._options, _SHORT_RATE_HZ, self._losses, self._findings)
             rate_hz *= _SHORT_OVERSAMPLING
             frame, slot = self._epochs.count, 0
         if self._options.toa == "refined":
@@ -82,7 +85,8 @@ class PrsAssembler:
                 "--toa refined does not apply to PRS logs; these are the UE's values", 0
             )
         toas = {g: None if s is None else s / rate_hz * 1e9 for g, s in self._samples.items()}
-        self._epochs.add(Epoch(frame % FRAMES_PER_CYCLE, slot, 0, (), self._time_s), toas)
+        epoch = Epoch(frame % FRAMES_PER_CYCLE, slot, 0, (), self._time_s, has_radio_time=framed)
+        self._epochs.add(epoch, toas)
         self._first, self._samples, self._seen = None, {}, set()
         yield from self._epochs.drain()
 

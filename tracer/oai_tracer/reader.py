@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from oai_tracer.epochs import BLOCK_EPOCHS, Epoch, EpochBlock
 from oai_tracer.formats import Format, fapi, hdf5, mqtt, t_recording, table, tool_text
 from oai_tracer.options import ReadOptions, check_choice
+from oai_tracer.plausibility import Order, Values
 from oai_tracer.source import Location, Progress, Source, open_source
 
 FORMATS = (
@@ -22,12 +26,6 @@ FORMATS = (
     fapi.TEXT,
     table.FORMAT,
 )
-
-_FOREIGN = {
-    b"PK\x03\x04": "a ZIP archive or a spreadsheet; unpack it, or save the sheet as .xlsx or CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the sheet as .xlsx or CSV",
-    b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it with zstd -d",
-}
 
 
 def read_blocks(
@@ -56,6 +54,7 @@ def read_epochs(source: Location, options: ReadOptions | None = None) -> Iterato
 def blocks_of(source: Source, form: Format, options: ReadOptions) -> Iterator[EpochBlock]:
     """The blocks of an open source: of the chosen UE, never empty and never oversized."""
     reader, found, kept = form.blocks(source, options), 0, 0
+    values, order, findings = Values(), Order(), source.findings
     while True:
         try:
             block = next(reader)
@@ -65,14 +64,28 @@ def blocks_of(source: Source, form: Format, options: ReadOptions) -> Iterator[Ep
         found += len(block)
         if options.rnti is not None:
             block = block[block.rnti == options.rnti]
+        if options.ue is not None:
+            names = (block.ue_names or {}).items()
+            wanted = [n for n, name in names if name.casefold() == options.ue.casefold()]
+            block = block[np.isin(block.rnti, wanted)]
+        if not len(block):
+            continue
+        if options.not_heard and not findings.fillers:  # a table has compared its own numbers
+            filled = np.isin(block.toa_ns.round(2), np.round(options.not_heard, 2))
+            block = replace(block, toa_ns=np.where(filled, np.nan, block.toa_ns))
         kept += len(block)
+        values.see(block, findings.fillers)
+        order.see(block)
         for start in range(0, len(block), BLOCK_EPOCHS):
             yield block[start : start + BLOCK_EPOCHS]
     if not found:
         causes = "; ".join([*source.losses.messages(), reason])
         raise source.error(f"no epoch in this {form.description}: {causes}")
     if not kept:
-        raise source.error(f"none of its {found} epochs has that RNTI; `inspect` lists the UEs")
+        which = "RNTI" if options.ue is None else "name"
+        raise source.error(f"none of its {found} epochs has that {which}; `inspect` lists the UEs")
+    values.report(source.losses, findings.fillers)
+    order.report(source.losses, findings.repeat_advice)
 
 
 def find_format(source: Source, name: str | None, formats: Sequence[Format] = FORMATS) -> Format:
@@ -87,9 +100,7 @@ def find_format(source: Source, name: str | None, formats: Sequence[Format] = FO
                 return form
     if not source.head:
         raise source.error(source.losses.damage or "it is empty")
-    for magic, cure in _FOREIGN.items():
-        if source.head.startswith(magic):
-            raise source.error(f"it is {cure}")
+    source.refuse_foreign()
     for form in formats:
         if form.vague and form.matches(source):
             return form

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import codecs
 import difflib
+import re
+import reprlib
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
@@ -13,8 +14,19 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from oai_tracer.errors import InputError
+from oai_tracer.source import encoding_of
 
 MAX_BYTES = 16 << 20
+MAX_DEPTH = 16  # of brackets, and of the parts of a key; no setting needs half of it
+# Each alternative also ends with its line or the file, so that nothing is scanned twice.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]|\\[^\n])*+"?'
+    r"|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]++){{{MAX_DEPTH}}}")
 
 
 class Settings(BaseModel):
@@ -32,10 +44,12 @@ def load_settings(path: Path, model: type[Model]) -> Model:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MiB, so not a settings file")
+    text = _decode(data, path)
+    _check_depth(text, path)
     try:
-        table = tomllib.loads(_decode(data, path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        table = tomllib.loads(text)
+    except ValueError as error:  # also for a number of thousands of digits
+        raise InputError(f"{path}: not valid TOML: {str(error)[:200]}") from None
     return validate_settings(table, model, str(path))
 
 
@@ -51,14 +65,28 @@ def validate_settings(table: Mapping[str, Any], model: type[Model], source: str)
 
 
 def _decode(data: bytes, path: Path) -> str:
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
     try:
-        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        return data.decode(encoding_of(data)).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8 text; save it as UTF-8") from None
+
+
+def _check_depth(text: str, path: Path) -> None:
+    """The parser recurses into brackets, and needs memory by the square of a key's parts."""
+    bare = _STRING_OR_COMMENT.sub(lambda found: "s" + "\n" * found[0].count("\n"), text)
+
+    def refuse(at: int, cause: str) -> InputError:
+        line = bare.count("\n", 0, at) + 1
+        return InputError(f"{path}, line {line}: {cause}, which no setting needs")
+
+    if key := _LONG_KEY.search(bare):
+        raise refuse(key.start(), f"a key has more than {MAX_DEPTH} parts")
+    depth = 0
+    for bracket in re.finditer(r"[][{}]", bare):
+        depth = depth + 1 if bracket[0] in "[{" else max(depth - 1, 0)
+        if depth > MAX_DEPTH:
+            raise refuse(bracket.start(), f"brackets are nested more than {MAX_DEPTH} deep")
 
 
 def _explain(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
@@ -73,7 +101,7 @@ def _explain(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
         return f"'{place}' is missing"
     message = str(problem["msg"]).removeprefix("Value error, ")
     if not isinstance(problem["input"], dict | list):
-        message += f" (found {problem['input']!r})"
+        message += f" (found {reprlib.repr(problem['input'])})"
     return f"{place}: {message}" if place else message
 
 

@@ -39,6 +39,12 @@ _UNPACKERS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
 }
+_FOREIGN = {
+    b"PK\x03\x04": "a ZIP archive or a spreadsheet; unpack it, or save the sheet as .xlsx or CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the sheet as .xlsx or CSV",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it with zstd -d",
+    b"%PDF-": "a PDF document; save the table as .xlsx or CSV",
+}
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -88,6 +94,12 @@ class Source:
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}")
+
+    def refuse_foreign(self) -> None:
+        """Name the kinds of file that people bring and that no reader takes."""
+        for magic, cure in _FOREIGN.items():
+            if self.head.startswith(magic):
+                raise self.error(f"it is {cure}")
 
     def extend_head(self) -> bool:
         """Read on into `head`; False once it is long enough or the input has ended."""
@@ -172,14 +184,20 @@ class Source:
         return data
 
     def _decoder(self) -> io.IncrementalNewlineDecoder:
-        start = self.head[:64]
-        encoding = next((name for bom, name in _BOMS.items() if start.startswith(bom)), "utf-8-sig")
-        for half, name in (start[1::2], "utf-16-le"), (start[::2], "utf-16-be"):
-            if encoding == "utf-8-sig" and len(half) > 3 and half.count(0) > 0.8 * len(half):
-                encoding = name
+        encoding = encoding_of(self.head)
         # Bytes of a legacy code page can only be in names; they stay distinct as escapes.
         errors = "backslashreplace" if encoding == "utf-8-sig" else "replace"
         return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+
+
+def encoding_of(data: bytes) -> str:
+    """By the byte-order mark, or by the zeros of UTF-16 without one; else UTF-8."""
+    start = data[:64]
+    encoding = next((name for bom, name in _BOMS.items() if start.startswith(bom)), "utf-8-sig")
+    for half, name in (start[1::2], "utf-16-le"), (start[::2], "utf-16-be"):
+        if encoding == "utf-8-sig" and len(half) > 3 and half.count(0) > 0.8 * len(half):
+            encoding = name
+    return encoding
 
 
 @contextmanager

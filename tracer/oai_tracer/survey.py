@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from oai_tracer.epochs import GnbTrps
 from oai_tracer.errors import InputError
 from oai_tracer.formats import Format
 from oai_tracer.options import ReadOptions
 from oai_tracer.reader import FORMATS, blocks_of, find_format
 from oai_tracer.source import Location, open_source
+from oai_tracer.truth import attach_truth
 from oai_tracer.versions import OAI_VERSIONS
 
 
@@ -34,10 +36,16 @@ class Survey:
     has_truth: bool
     details: dict[str, str]
     problem: str | None  # why there are no epochs, or no more of them
+    ue_names: dict[int, str] = field(default_factory=dict)  # by the number that stands in
+    gnb_trps: GnbTrps = ()  # where gNBs give their TRPs the same numbers
+    decisions: dict[str, str] = field(default_factory=dict)  # by topic: what was taken, and why
 
 
 def survey(
-    source: Location, options: ReadOptions | None = None, formats: Sequence[Format] = FORMATS
+    source: Location,
+    options: ReadOptions | None = None,
+    formats: Sequence[Format] = FORMATS,
+    truth: Location | None = None,
 ) -> Survey:
     """Read all of `source`. An input of a known format without epochs is described too."""
     options = options or ReadOptions()
@@ -47,8 +55,15 @@ def survey(
         trp_ids: set[int] = set()
         span_s: list[float] = []
         antennas, not_heard, has_truth, problem = 0, 0, False, None
+        ue_names: dict[int, str] = {}
+        gnb_trps: GnbTrps = ()
+        blocks = blocks_of(opened, form, options)
+        if truth is not None:
+            blocks = attach_truth(blocks, truth, options=options, decisions=findings.decisions)
         try:
-            for block in blocks_of(opened, form, options):
+            for block in blocks:
+                ue_names.update(block.ue_names or {})
+                gnb_trps = block.gnb_trps or gnb_trps
                 ues.update(block.rnti.tolist())
                 trp_ids.update(block.trp_ids or ())
                 antennas = max(antennas, block.toa_ns.shape[1])
@@ -80,4 +95,7 @@ def survey(
         has_truth,
         findings.details,
         problem,
+        ue_names,
+        gnb_trps,
+        findings.decisions,
     )

@@ -6,10 +6,12 @@ they are read with `struct`; the tests write their captures with scapy.
 
 from __future__ import annotations
 
+import ipaddress
 import struct
 import zlib
 from collections import OrderedDict
 from collections.abc import Hashable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from oai_tracer.capture.files import CaptureParser, Frame, is_capture
@@ -26,6 +28,11 @@ _LINKS = {
     **dict.fromkeys((0, 108), (None, 4)),  # BSD loopback
     **dict.fromkeys((12, 14, 101, 228, 229), (None, 0)),  # raw IP
 }
+_BARE_SCTP, _EXPORTED_PDU, _BARE_NGAP = 248, 252, 152  # the last is srsRAN's own use of a free type
+_EXPORTED_LINKS = {b"eth": 1, b"eth_withoutfcs": 1, b"ip": 101, b"ipv6": 101, b"sctp": _BARE_SCTP}
+_NAME_TAG, _SOURCE_TAGS = 12, (20, 22)  # Wireshark's exported_pdu_tlvs.h
+NGAP_PPID, NRPPA_ALONE = 60, -1
+_IP_IN_IP, _VXLAN_PORTS = (4, 41), (4789, 8472)  # as between the nodes of a Kubernetes cluster
 _VLAN_TYPES = (b"\x81\x00", b"\x88\xa8")
 _IP_TYPES = (b"\x08\x00", b"\x86\xdd")
 _IPV6_OPTIONS, _IPV6_FRAGMENT = (0, 43, 60), 44
@@ -41,6 +48,7 @@ class Message(NamedTuple):
     time_s: float | None
     packet: int  # counted from 1, as Wireshark does
     data: bytes
+    sender: str = ""  # its IP address, where the capture has one
 
 
 def messages(source: Source) -> Iterator[list[Message]]:
@@ -71,33 +79,70 @@ class _Network:
         self._chunks = Reassembler("SCTP fragments", 100_000, losses)
         self._seen: OrderedDict[Hashable, None] = OrderedDict()
 
-    def feed(self, frame: Frame) -> Iterator[Message]:
+    def feed(self, frame: Frame) -> list[Message]:
         self._packet += 1
+        try:
+            return self._link(frame, tunnelled=False)
+        except (struct.error, IndexError):
+            self._drop("packets dropped because they are cut short (capture with -s 0)")
+            return []
+
+    def _link(self, frame: Frame, tunnelled: bool) -> list[Message]:
+        if frame.link_type == _EXPORTED_PDU:
+            return self._exported(frame)
+        if frame.link_type == _BARE_NGAP:
+            return [Message(SCTP, (0, 0), NGAP_PPID, None, frame.time_s, self._packet, frame.data)]
+        if frame.link_type == _BARE_SCTP:
+            return self._transport(SCTP, b"", frame.data, frame.time_s, tunnelled)
         if frame.link_type not in _LINKS:
-            self._drop(f"packets skipped because link type {frame.link_type} is not Ethernet or IP")
-            return
+            link = f"link type {frame.link_type}"
+            self._drop(f"packets skipped because {link} is not Ethernet, IP, SCTP or NGAP")
+            return []
         type_at, size = _LINKS[frame.link_type]
         if type_at is not None:
             while frame.data[type_at : type_at + 2] in _VLAN_TYPES:
                 type_at, size = size + 2, size + 4
             if frame.data[type_at : type_at + 2] not in _IP_TYPES:
-                return
-        try:
-            protocol, hosts, data = self._ip_payload(frame.data[size:])
-            if data and protocol == UDP:
-                *ports, length = struct.unpack_from(">HHH", data)
-                found = [(0, _whole(data, length)[8:])]
-            elif data and protocol == SCTP:
-                *ports, tag = struct.unpack_from(">HHI", data)
-                found = list(self._sctp_messages((*ports, tag), data))
-            else:
-                return
-        except (struct.error, IndexError):
-            self._drop("packets dropped because they are cut short (capture with -s 0)")
-            return
-        pair = ports[0], ports[1]
-        for ppid, payload in found:
-            yield Message(protocol, pair, ppid, (hosts, pair), frame.time_s, self._packet, payload)
+                return []
+        protocol, hosts, data = self._ip_payload(frame.data[size:])
+        return self._transport(protocol, hosts, data, frame.time_s, tunnelled) if data else []
+
+    def _transport(
+        self, protocol: int, hosts: bytes, data: bytes, time_s: float | None, tunnelled: bool
+    ) -> list[Message]:
+        if protocol in _IP_IN_IP:
+            return [] if tunnelled else self._link(Frame(101, time_s, data), tunnelled=True)
+        if protocol == UDP:
+            *ports, length = struct.unpack_from(">HHH", data)
+            payload = _whole(data, length)[8:]
+            if ports[1] in _VXLAN_PORTS and payload[:4] == b"\x08\0\0\0" and not tunnelled:
+                return self._link(Frame(1, time_s, payload[8:]), tunnelled=True)
+            found = [(0, payload)]
+        else:
+            *ports, tag = struct.unpack_from(">HHI", data)
+            found = list(self._sctp_messages((*ports, tag), data))
+        pair, sender = (ports[0], ports[1]), _address(hosts[: len(hosts) // 2])
+        return [
+            Message(protocol, pair, ppid, (hosts, pair), time_s, self._packet, payload, sender)
+            for ppid, payload in found
+        ]
+
+    def _exported(self, frame: Frame) -> list[Message]:
+        """Tags, and then a PDU of the protocol that they name; so OCUDU and srsRAN write NGAP."""
+        tags, at, tag = {}, 0, -1
+        while tag:
+            tag, size = struct.unpack_from(">HH", frame.data, at)
+            tags[tag], at = frame.data[at + 4 : at + 4 + size], at + 4 + size
+        name, data = tags.get(_NAME_TAG, b"").rstrip(b"\0").lower(), frame.data[at:]
+        if name in _EXPORTED_LINKS:
+            return self._link(Frame(_EXPORTED_LINKS[name], frame.time_s, data), tunnelled=False)
+        if name not in (b"ngap", b"nrppa"):
+            cause = "packets skipped because they hold a protocol other than NGAP"
+            self._losses.add(cause, 1, f"packet {self._packet}, {name[:20].decode('latin-1')}")
+            return []
+        sender = _address(next((tags[tag] for tag in _SOURCE_TAGS if tag in tags), b""))
+        ppid = NGAP_PPID if name == b"ngap" else NRPPA_ALONE
+        return [Message(SCTP, (0, 0), ppid, None, frame.time_s, self._packet, data, sender)]
 
     def close(self) -> None:
         self._fragments.close()
@@ -120,7 +165,7 @@ class _Network:
                 at, offset, more = at + 8, word & 0xFFF8, word & 1
         else:
             return 0, b"", None
-        if protocol not in (UDP, SCTP):
+        if protocol not in (UDP, SCTP, *_IP_IN_IP):
             return protocol, hosts, None
         data = _whole(packet, length)[at:]
         piece = Piece(offset, offset + len(data), data, not offset, not more)
@@ -150,6 +195,11 @@ class _Network:
 
     def _drop(self, cause: str) -> None:
         self._losses.add(cause, 1, f"packet {self._packet}")
+
+
+@lru_cache(maxsize=256)
+def _address(octets: bytes) -> str:
+    return str(ipaddress.ip_address(octets)) if len(octets) in (4, 16) else ""
 
 
 def _whole(data: bytes, length: int) -> bytes:

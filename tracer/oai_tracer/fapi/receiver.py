@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from oai_tracer.capture.reassembly import Piece, Reassembler
+from oai_tracer.capture.repeats import Repeats
 from oai_tracer.epochs import FRAMES_PER_CYCLE, MAX_ANTENNAS, MAX_SLOT, Epoch
 from oai_tracer.fapi import framing
 from oai_tracer.findings import Findings
@@ -27,9 +28,12 @@ class Receiver:
     def __init__(self, losses: Losses, findings: Findings) -> None:
         self._losses, self._findings = losses, findings
         self._segments = Reassembler("nFAPI segments", _SEGMENT_AGE, losses)
+        self._repeats = Repeats()
         self._count = 0
 
-    def feed(self, data: bytes, flow: Hashable, place: str, surely_p7: bool) -> Any | None:
+    def feed(
+        self, data: bytes, flow: Hashable, place: str, surely_p7: bool, time_s: float | None = None
+    ) -> Any | None:
         """The timing indication that `data` completes, as a scapy layer."""
         headers = framing.headers_of(data)
         if not headers:
@@ -39,6 +43,11 @@ class Receiver:
         self._count += 1
         self._findings.count(framing.MESSAGE_NAMES[headers[0].message_id])
         if headers[0].message_id not in _TIMING_IDS:
+            return None
+        self._findings.repeat_advice = None
+        if self._repeats.seen(data, time_s):
+            cause = "datagrams skipped because they repeat an earlier one, as with tcpdump -i any"
+            self._losses.add(cause, 1, place)
             return None
         from oai_tracer.fapi.layers import dissect_body
 
@@ -101,13 +110,14 @@ class FapiEpochs:
         for pdu in [message] if isinstance(message, layers.FlatToaIndication) else message.pdus:
             if isinstance(pdu, layers.SrsPdu):
                 values = pdu.antenna_toas_ns()[:MAX_ANTENNAS]
-                failed = {NOT_HEARD_NS, self._version.failed_toa_ns if self._version else -1}
+                toas = tuple(map(self._toa_ns, values))
                 if values:
                     self._findings.narrow(BRANCHES)
             else:
-                values, failed = pdu.toa_ns, {NOT_HEARD_NS}
+                toas = tuple(
+                    None if value == NOT_HEARD_NS else float(value) for value in pdu.toa_ns
+                )
                 self._findings.narrow(["2026"])
-            toas = tuple(None if value in failed else float(value) for value in values)
             if toas or isinstance(pdu, layers.SrsPdu):
                 self._slot.append((Epoch(*when, pdu.rnti, toas, time_s), None if toas else pdu))
 
@@ -120,6 +130,12 @@ class FapiEpochs:
             elif epoch.rnti not in full:
                 yield replace(epoch, toa_ns=(self._first_antenna_ns(pdu),))
 
+    def _toa_ns(self, value: int) -> float | None:
+        if value == -1 and not self._version:
+            self._findings.decisions["-1 ns"] = "not heard, as before 2026 (--oai-version)"
+        failed = self._version.failed_toa_ns if self._version else -1
+        return None if value in (NOT_HEARD_NS, failed) else float(value)
+
     def _first_antenna_ns(self, pdu: Any) -> float | None:
         ta, nsec = pdu.timing_advance_offset, pdu.timing_advance_offset_nsec
         steps = ta - _ON_TIME_TA
@@ -128,8 +144,7 @@ class FapiEpochs:
         else:  # the faulty versions send about half a nanosecond per step, which shows
             trusted = not (steps and abs(nsec - steps * 16667 / 32768) < 1)
         if trusted:
-            failed = self._version.failed_toa_ns if self._version else -1
-            return None if nsec in (NOT_HEARD_NS, failed) else float(nsec)
+            return self._toa_ns(nsec)
         if ta == _NO_TA:
             return None
         self._findings.narrow(["2025"])

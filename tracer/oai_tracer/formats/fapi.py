@@ -26,6 +26,7 @@ class FapiReader:
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self.count = 0
         self._source = source
+        self._senders: set[str] = set()
         self._receiver = Receiver(source.losses, source.findings)
         self._epochs = FapiEpochs(options, source.losses, source.findings)
 
@@ -33,7 +34,11 @@ class FapiReader:
         for message in (message for message in batch if message.protocol == UDP):
             place = f"{'packet' if message.flow else 'line'} {message.packet}"
             surely_p7 = not message.flow or not _P7_PORTS.isdisjoint(message.ports)
-            if found := self._receiver.feed(message.data, message.flow, place, surely_p7):
+            found = self._receiver.feed(
+                message.data, message.flow, place, surely_p7, message.time_s
+            )
+            if found:
+                self._senders.add(message.sender)
                 self._source.count_work(20 * (1 + found.count))
                 yield found, message.time_s
 
@@ -44,6 +49,12 @@ class FapiReader:
 
     def close(self) -> Iterator[Epoch]:
         self._receiver.close()
+        if len(self._senders) > 1:
+            self._source.losses.add(
+                f"indications come from {', '.join(sorted(self._senders)[:8])}, and were read as "
+                "one gNB's; split the capture by ip.src and give the parts to replay --join",
+                0,
+            )
         return self._epochs.close()
 
 

@@ -54,7 +54,7 @@ def _blocks(source: Source, options: ReadOptions) -> Blocks:
     )
     truth_m = None if x is None or y is None else np.column_stack([x, y])
     count = np.arange(len(rows), dtype=np.int64)
-    trp_ids = by_trp_id([int(number) for number in anchors])[1]
+    trp_ids = by_trp_id([int(number) for number in anchors]).trp_ids
     yield EpochBlock(
         frame=count % FRAMES_PER_CYCLE,
         slot=0 * count,

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections import OrderedDict
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
-from oai_tracer.epochs import BLOCK_EPOCHS, FRAMES_PER_CYCLE, MAX_ANTENNAS, Epoch, to_blocks
+from oai_tracer.epochs import MAX_ANTENNAS, Epoch, to_blocks
 from oai_tracer.formats import Blocks, Format
 from oai_tracer.options import ReadOptions
+from oai_tracer.plausibility import FILLERS
 from oai_tracer.source import Source
-from oai_tracer.sparse import Layout, SparseEpochs, by_index, by_trp_id
+from oai_tracer.sparse import by_trp_id
 from oai_tracer.tables import cells, sheets
 from oai_tracer.tables.columns import describe, number_of, unit_of
 from oai_tracer.tables.fields import Fields
+from oai_tracer.tables.long import Row, long_epochs
 from oai_tracer.units import UNITS, converter_to_ns
 from oai_tracer.versions import NOT_HEARD_NS
 
-_OPEN_EPOCHS = 100_000  # how far apart the rows of one epoch may lie in a long table
-
-Row = tuple[Epoch, list[float | None], list[str]]  # with its times of arrival and its cells
+_REPEAT_ADVICE = (
+    "; if a column tells those rows apart, name it with --column trp=NAME, gnb=NAME or rnti=NAME"
+)
 
 
 def _matches(source: Source) -> bool:
     lines = [line for line in source.head_text().split("\n", 50)[:50] if line.strip()]
+    if lines and re.match(r'\s*(?:[{[]\s*$|\[?\s*\{\s*")', lines[0]):  # JSON
+        return False
     delimiter = cells.find_delimiter(lines)
     rows = [cells.split(line, delimiter) for line in lines]
     if delimiter == " " or max(map(len, rows), default=0) < 2:  # prose also has spaces
@@ -34,7 +37,8 @@ def _matches(source: Source) -> bool:
 
 def _blocks(source: Source, options: ReadOptions) -> Blocks:
     table = cells.Table(source, options.decimal, options.sheet)
-    fields = Fields(table, options.columns)
+    fields = Fields(table, options.columns, options)
+    source.findings.repeat_advice = _REPEAT_ADVICE
     source.findings.details["columns"] = ", ".join(table.header or [f"{table.width}, unnamed"])
     if "toa" not in fields.columns:
         return (
@@ -44,8 +48,10 @@ def _blocks(source: Source, options: ReadOptions) -> Blocks:
     if options.toa == "refined":
         return "--toa refined needs channel estimates, which a table does not have"
     rows = _rows(fields, [_converter(fields, index, options) for index in fields.columns["toa"]])
-    epochs = _long(fields, rows) if "trp" in fields.at else _wide(fields, rows)
-    yield from to_blocks(epochs, has_radio_time="frame" in fields.at)
+    if fields.at.keys() & {"trp", "gnb"}:
+        yield from to_blocks(long_epochs(fields, rows, options.gnb_ids))
+    else:
+        yield from to_blocks(_wide(fields, rows))
     return "it has no row with numbers"
 
 
@@ -58,10 +64,15 @@ def _converter(fields: Fields, index: int, options: ReadOptions) -> Callable[[st
     if unit == "samples" and not rate_hz:
         raise source.error(f"'{name}' is in samples; give --sample-rate, such as 61.44e6")
     to_ns = converter_to_ns(unit, rate_hz or math.nan, from_oai=options.oai_version is not None)
+    origin = "--unit" if options.unit else "the column's name"
+    rate = f" at {rate_hz / 1e6:g} Msps" if unit == "samples" and rate_hz else ""
+    source.findings.decisions["unit"] = f"{unit}{rate}, from {origin}"
+    source.findings.fillers |= {to_ns(n): n for n in FILLERS if math.isfinite(to_ns(n))}
+    not_heard = {*options.not_heard, *[NOT_HEARD_NS] * (unit == "ns")}
 
     def convert(cell: str) -> float | None:
         value = fields.table.number(cell)
-        if math.isnan(value) or (unit == "ns" and value == NOT_HEARD_NS):
+        if math.isnan(value) or value in not_heard:
             return None
         if not math.isfinite(toa_ns := to_ns(value)):
             fields.table.drop(f"values taken as not heard because they are out of range for {unit}")
@@ -93,82 +104,11 @@ def _rows(fields: Fields, converters: list[Callable[[str], float | None]]) -> It
 def _wide(fields: Fields, rows: Iterator[Row]) -> Iterator[Epoch]:
     names = [fields.name(index) for index in fields.columns["toa"]]
     ids = tuple(number_of(name) or 0 for name in names if "trp" in name.lower())
-    named = len(set(ids)) == len(names) and by_trp_id(list(ids))[1]
+    named = len(set(ids)) == len(names) and by_trp_id(list(ids)).trp_ids
+    meaning = "name TRP ids" if named else "are the antennas from 0, in the order above"
+    fields.table.source.findings.decisions["TRPs"] = f"the toa columns {meaning}"
     for epoch, toas, _ in rows:
-        yield replace(
-            epoch, toa_ns=tuple(toas), trp_ids=ids if named and len(toas) == len(ids) else None
-        )
-
-
-def _long(fields: Fields, rows: Iterator[Row]) -> Iterator[Epoch]:
-    """Rows with the same key form an epoch, until one of its TRPs comes again."""
-    table, at = fields.table, fields.at
-    epochs: SparseEpochs[str] = SparseEpochs(table.source.name, lambda keys: _layout(fields, keys))
-    by_frame = "epoch" not in at and "frame" in at
-    key_column = None if by_frame else at.get("epoch", at.get("time"))
-    pending: OrderedDict[int, tuple[Epoch, dict[str, float | None], object]] = OrderedDict()
-    latest: dict[object, int] = {}
-    fullest = 0
-
-    def finish_oldest() -> None:
-        nonlocal fullest
-        number, (epoch, toas, key) = pending.popitem(last=False)
-        if latest.get(key) == number:
-            del latest[key]
-        fullest = max(fullest, len(toas))
-        epochs.add(
-            epoch if "frame" in at else replace(epoch, frame=epochs.count % FRAMES_PER_CYCLE), toas
-        )
-
-    for number, (epoch, toas, row) in enumerate(rows):
-        try:
-            trps = cells.items(row[at["trp"]]) or [row[at["trp"]]]
-            if len(set(trps)) != len(toas) or len(trps) != len(toas) or not all(trps):
-                raise ValueError(f"{len(toas)} values for the TRPs '{row[at['trp']]}'")
-        except ValueError as error:
-            table.drop_unreadable(error)
-            continue
-        trps = [trp.casefold() for trp in trps]
-        when = (epoch.frame, epoch.slot) if by_frame else key_column is not None and row[key_column]
-        key = when, epoch.rnti
-        # Frame numbers come round again, so with them an epoch ends when the frame moves on.
-        while pending and by_frame and next(iter(pending.values()))[0].frame != epoch.frame:
-            finish_oldest()
-        if key not in latest or not pending[latest[key]][1].keys().isdisjoint(trps):
-            latest[key], pending[number] = number, (epoch, {}, key)
-        pending[latest[key]][1].update(zip(trps, toas, strict=True))
-        if len(pending) > _OPEN_EPOCHS:
-            finish_oldest()
-        if number % BLOCK_EPOCHS == BLOCK_EPOCHS - 1:
-            yield from epochs.drain()
-    if pending and table.source.losses.damage:
-        sizes = [len(toas) for _, toas, _ in pending.values()]
-        if sizes[-1] < max(fullest, *sizes) or len(sizes) + epochs.count == 1:
-            pending.popitem()
-            table.source.losses.unfinished += 1
-    while pending:
-        finish_oldest()
-        if epochs.count % BLOCK_EPOCHS == 0:
-            yield from epochs.drain()
-    if fullest == 1 < len(epochs.keys):
-        raise table.source.error(
-            "no two TRPs share an epoch; sort the rows by epoch, or name the column that joins "
-            "them with --column epoch=NAME (--column time=none joins them by their order)"
-        )
-    yield from epochs.drain(last=True)
-
-
-def _layout(fields: Fields, names: list[str]) -> Layout[str]:
-    """Columns for the TRPs' names: by the number in each, where all have their own."""
-    by_number = {n: name for name in names if (n := number_of(name.removesuffix(".0"))) is not None}
-    if len(by_number) < len(names):
-        order = sorted(names)
-        fields.table.source.losses.add(f"its TRPs have no numbers, so their order is {order}", 0)
-        return order, None
-    antennas = fields.name(fields.at["trp"]).lower().startswith(("ant", "rx")) or 0 in by_number
-    positional = antennas and max(by_number) < MAX_ANTENNAS
-    numbers, trp_ids = (by_index if positional else by_trp_id)(list(by_number))
-    return [by_number.get(number, "") for number in numbers], trp_ids
+        yield epoch.with_toas(tuple(toas), ids if named and len(toas) == len(ids) else None)
 
 
 PARQUET = Format("parquet", "Parquet table", sheets.is_parquet, _blocks)

@@ -22,7 +22,7 @@ _TOOL_STATUS = ("turning ", "connecting to ", "connection ", "connected")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _LOG_MARK = re.compile(
     r"\[(?:(?:NR_)?(?:PHY|MAC|RRC)|HW|UTIL|GNB_APP|NGAP|F1AP|NFAPI_[PV]NF|RAPROC)\]"
-    r"|received TA command|Generating RA-Msg2"
+    r"|received TA command|RAPID \d+ absolute TA|Generating RA-Msg2"
 )
 _BUILD = re.compile(r"Version: (Branch: \S.{0,150})")
 _CSV_FIELDS = {

@@ -52,9 +52,10 @@ class _Occasion:
 
 class Assembler:
     def __init__(self, options: ReadOptions, losses: Losses, findings: Findings) -> None:
-        self.rate = SampleRate(options, losses)
+        self.rate = SampleRate(options, losses, findings)
         self._refined, self._losses, self._findings = options.toa == "refined", losses, findings
-        self._prs = PrsAssembler(options, losses, findings)
+        self._prs = PrsAssembler(options, losses, findings, self.rate)
+        self._version = options.oai_version
         self._open: list[_Occasion] = []
         self._shapes: dict[int | None, set[Part]] = {}
         self._antennas = 0
@@ -141,8 +142,18 @@ class Assembler:
             self._due = None
             part = (rank, index, 0)
             occasion = yield from self._occasion_for(part, _Occasion(frame, slot, None, time_s))
-            occasion.parts[part] = toa_ns
+            doubtful = toa_ns == -1 and TOA_LINES[rank].after_int16
+            occasion.parts[part] = self._minus_one() if doubtful else toa_ns
             yield from self._finish_if_whole(occasion)
+
+    def _minus_one(self) -> float | None:
+        """One branch's 65535 for "not heard" becomes -1 in an int16; in the other, -1 is a time."""
+        if self._version is None:
+            self._losses.add(
+                "times of -1 ns were taken as not heard, as on OAI's branch NRPPA_Procedures; "
+                "give --oai-version nrppa to confirm that, or mqtt to keep them. Values"
+            )
+        return -1.0 if self._version in ("mqtt", "2026") else None
 
     def _occasion_for(self, part: Part, new: _Occasion) -> Generator[Epoch, None, _Occasion]:
         """The open occasion that `part` belongs to, or else `new`. Yields those that it ends."""
@@ -205,7 +216,8 @@ class Assembler:
         self._count += 1
         trp_ids = tuple(indexes) if named else None
         rnti = occasion.rnti or 0
-        yield Epoch(frame, occasion.slot, rnti, tuple(toas), occasion.time_s, None, trp_ids)
+        when, framed = (frame, occasion.slot, rnti), occasion.frame is not None
+        yield Epoch(*when, tuple(toas), occasion.time_s, None, trp_ids, has_radio_time=framed)
 
     def _estimate(
         self, kind: str, antennas: list[list[bytes]], oversampling: int, own: list[float | None]

@@ -10,7 +10,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, datetime
 
 from oai_tracer.errors import InputError
 from oai_tracer.source import CUT_LINE, Source
@@ -26,9 +25,7 @@ _SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "min", "max
 _NUMERIC = re.compile(r"[\[(]?\s*[-+\u2212]?[.,]?\d[-+\d.,:/eETZ\s]*+(?:nan|[-+\d.,eE\s])*+[\])]?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _SPACES_AND_MINUS = str.maketrans({"\u2212": "-", **dict.fromkeys(" '\u2019")})
-_TIME = re.compile(
-    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[ T]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[-+]\d\d:?\d\d)?"
-)
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1c-\x1f]")
 
 
 class Table:
@@ -49,6 +46,10 @@ class Table:
             decimal = decimal or "."
             self._rows = _numbered(sheets.workbook_cells(source, decimal, sheet))
         else:
+            source.refuse_foreign()
+            start_text = source.head_text()[:512]
+            if (source.head and not start_text) or len(_CONTROL.findall(start_text)) > 8:
+                raise source.error("it is not text; give a table as CSV, .xlsx or Parquet")
             self._rows = self._text_rows()
         sample = list(itertools.islice(self._rows, _SAMPLE_LINES))
         rows = [row for _, row in sample]
@@ -58,6 +59,10 @@ class Table:
         self.width = len(self.header or max(rows[start:], key=len, default=[]))
         self._sample = sample[start:]
         self._decimal = decimal or _find_decimal(rows[start:])
+        if self.delimiter:
+            mark = f"decimal mark '{self._decimal}'" if self._decimal else "no decimals at first"
+            header = "a header" if self.header else "no header"
+            source.findings.decisions["table"] = f"separator {self.delimiter!r}, {mark}, {header}"
 
     def rows(self, last_column: int) -> Iterator[list[str]]:
         """The data rows that reach `last_column`, the last that the caller needs."""
@@ -121,20 +126,10 @@ class Table:
             raise ValueError(f"'{cell}' is not a whole number")
         return int(value)
 
-    def seconds(self, cell: str, per_unit_s: float | None) -> float | None:
-        """A time stamp: a number, a time of day, or an ISO date and time (UTC unless it says)."""
-        with contextlib.suppress(ValueError):
-            if match := _TIME.fullmatch(cell):
-                zone = datetime.strptime(match[7], "%z").tzinfo if match[7] else UTC
-                year, month, day = map(int, match.group(1, 2, 3)) if match[1] else (1970, 1, 1)
-                minute = datetime(year, month, day, int(match[4]), int(match[5]), tzinfo=zone)
-                return minute.timestamp() + float(match[6].replace(",", "."))
-            value = self.number(cell) * (per_unit_s or 1)
-            while per_unit_s is None and value > 1e11:  # Unix time in ms, us or ns
-                value /= 1000
-            return None if math.isnan(value) else value
-        self.drop("time stamps ignored because they are not numbers or year-month-day times")
-        return None
+    def sample(self, *columns: int) -> list[list[str]]:
+        """These cells of the first rows, from which a column's form is told."""
+        rows = (row for _, row in self._sample if len(row) > max(columns) and row != self.header)
+        return [[row[at] for at in columns] for row in rows if not _is_remark(row)]
 
     def _padded(self, rows: list[list[str]]) -> list[list[str]]:
         """A sheet does not store the empty cells that end a row."""
@@ -197,12 +192,20 @@ def find_delimiter(lines: list[str]) -> str:
     return ","
 
 
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
 def is_numeric(cell: str) -> bool:
     return _NUMERIC.fullmatch(cell) is not None
 
 
 def _is_comment(row: list[str]) -> bool:
     return row[0].startswith("#") and row[0].lower() not in _MISSING
+
+
+def _is_remark(row: list[str]) -> bool:
+    return not any(row) or _is_comment(row) or row[0].lower().rstrip(":") in _SUMMARIES
 
 
 def _find_header(rows: list[list[str]]) -> tuple[list[str] | None, int]:

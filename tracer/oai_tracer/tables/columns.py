@@ -17,16 +17,21 @@ _STATION = (
 _NAMES = {
     "frame": "frame|sfn|frame number",
     "slot": "slot|subframe",
-    "rnti": "rnti|c rnti|ue|ue id",
+    "rnti": "(?:c ?)?rnti(?: hex| dec)?|(?:ue|tag|user|terminal)(?: ?id| name)?|imsi|supi|imei",
     "epoch": "(?:epoch|burst|occasion|b)(?: id| index| number)?",
-    "time": "time|time ?stamp|ts|t|date ?time",
+    "time": "(?:unix |utc |epoch |rx |excel )?(?:time|time ?stamp|ts|t|date ?time)(?: utc| days)?",
     "trp": f"{_STATION}s?(?: ?ids?| index| idx| name| number| no| nr)?|a id",
     "x": f"{_TRUE}x(?: true| truth| gt| local.*)?",
     "y": f"{_TRUE}y(?: true| truth| gt| local.*)?",
+    "lat": f"{_TRUE}lat(?:itude)?(?: deg| degrees)?",
+    "lon": f"{_TRUE}(?:lon|lng|long|longitude)(?: deg| degrees)?",
 }
+_TRUTH_WORD = re.compile(r"\b(?:true|truth|gt|ref)\b")
 # Where a table has several of these, the first kind is taken.
 _TOA_WORDS = ("r?toas?|time of arrival", "tof|td|delays?", "ranges?|distances?|dist")
-_NOT_MEASURED = re.compile(r"\b(?:true|truth|gt|std|sigma|var|err|error|quality|valid|snr)\b")
+_NOT_MEASURED = re.compile(
+    r"\b(?:true|truth|gt|std|sigma|var|err|error|quality|valid|snr|spread|rms|rate)\b"
+)
 _UNIT_WORDS = {
     **{unit: unit for unit in UNITS},
     **dict.fromkeys(("sec", "second", "seconds"), "s"),
@@ -59,7 +64,7 @@ def role_of(name: str) -> str | None:
 def find_columns(
     source: Source, header: list[str] | None, width: int, mapping: Mapping[str, str]
 ) -> dict[str, list[int]]:
-    """The columns of each role, counted from 0. Only `toa` has more than one."""
+    """The columns of each role, counted from 0. `toa` may have several; so may a found `trp`."""
     names = header or []
     columns = {role: choose_columns(source, names, width, text) for role, text in mapping.items()}
     for role, indexes in columns.items():
@@ -69,7 +74,8 @@ def find_columns(
     free = [(i, name, role_of(name)) for i, name in enumerate(names) if i not in taken]
     for role in _NAMES.keys() - mapping.keys():
         if found := [index for index, _, its_role in free if its_role == role]:
-            columns[role] = found[:1]
+            true = [index for index in found if _TRUTH_WORD.search(stem(names[index]))]
+            columns[role] = found if role == "trp" else (true or found)[:1]
     kinds = {i: kind for i, name, role in free if role == "toa" if (kind := _toa_kind(name))}
     if "toa" not in mapping and kinds:
         found = [index for index, kind in kinds.items() if kind == min(kinds.values())]

@@ -17,6 +17,10 @@ from oai_tracer.source import BOMB_BYTES, BOMB_BYTES_PER_BYTE, Source
 Cells = Iterator[list[str]]
 
 _BATCH_ROWS = 8192
+_NO_RESULT = (
+    "formulas without a stored result were read as empty; to store the results, open and save the "
+    "workbook in a spreadsheet program. Cells"
+)
 
 
 def is_parquet(source: Source) -> bool:
@@ -42,14 +46,30 @@ def parquet_cells(source: Source, decimal: str) -> Cells:
 def workbook_cells(source: Source, decimal: str, sheet: str | None) -> Cells:
     """Of the sheet of this name, or else of the first that is visible and not empty."""
     openpyxl = _library(source, "openpyxl", "an .xlsx workbook", "xlsx")
+
+    def load(file: IO[bytes], results: bool) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+            return openpyxl.load_workbook(file, read_only=True, data_only=results, keep_links=False)
+
+    def formulas(file: IO[bytes], title: str) -> Iterator[tuple[int, tuple[object, ...]]]:
+        (chosen := load(file, results=False)[title]).reset_dimensions()
+        yield from enumerate(chosen.iter_rows(values_only=True), 1)
+
     with _opened(source, ".xlsx workbook") as file:
         unpacked = sum(part.file_size for part in zipfile.ZipFile(file).infolist())
         if unpacked > max(BOMB_BYTES, BOMB_BYTES_PER_BYTE * file.seek(0, 2)):
             raise source.error(f"it unpacks to {unpacked:,} bytes; save the sheet as CSV")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        for row in _choose_sheet(source, book.worksheets, sheet).iter_rows(values_only=True):
+        chosen = _choose_sheet(source, load(file, results=True).worksheets, sheet)
+        source.findings.decisions["sheet"] = f"{chosen.title} (--sheet)"
+        typed = formulas(file, chosen.title)  # read a second time only as far as cells are empty
+        for number, row in enumerate(chosen.iter_rows(values_only=True), 1):
+            if None in row:
+                cells = next((cells for at, cells in typed if at == number), ())
+                if lost := sum(
+                    a is None and b is not None for a, b in zip(row, cells, strict=False)
+                ):
+                    source.losses.add(_NO_RESULT, lost, f"row {number}")
             yield [_text(value, decimal) for value in row]
 
 
