@@ -100,7 +100,7 @@ def test_bad_site_names_file_and_cause(written, old, new, message):
 def test_the_manuals_examples_load(written):
     manual = (Path(__file__).parents[2] / "docs" / "sites.md").read_text(encoding="utf-8")
     examples = re.findall(r"```toml\n(.*?)```", manual, flags=re.DOTALL)
-    assert [written(example).name for example in examples] == ["warehouse", "lab"]
+    assert [written(example).name for example in examples] == ["warehouse", "yard", "lab"]
 
 
 def test_unknown_site_lists_the_built_in_ones():
