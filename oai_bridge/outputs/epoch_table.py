@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -21,12 +21,12 @@ _COLUMNS = (
     "frame,slot,status,cell_x,cell_y,rnti,cause,cell,native_cell,wrong_unflagged,codebook_id,"
     "x_m,y_m,true_x_m,true_y_m,true_cell,error_m"
 )
-_ESTIMATE_COLUMNS = "estimate_x_m,estimate_y_m,estimate_error_m,left_out_trps"
+_ESTIMATE_COLUMNS = "estimate_x_m,estimate_y_m,estimate_error_m,left_out_trps,ue"
 
 
 class EpochTable:
-    def __init__(self, file: BinaryIO, catalog: Catalog) -> None:
-        self._file, self._catalog = file, catalog
+    def __init__(self, file: BinaryIO, catalog: Catalog, ue_names: Mapping[int, str]) -> None:
+        self._file, self._catalog, self._ue_names = file, catalog, ue_names
         errors = "".join(f",toa_error_{trp_id}_ns" for trp_id in catalog.site.trp_ids)
         degrees = ",latitude,longitude" * (catalog.site.to_wgs84(np.zeros((1, 2))) is not None)
         file.write(f"{_COLUMNS}{errors},{_ESTIMATE_COLUMNS}{degrees}\n".encode())
@@ -50,6 +50,7 @@ class EpochTable:
             _texts(
                 epochs.left_out, lambda bits: " ".join(map(str, left_out_ids(site.trp_ids, bits)))
             ),
+            _texts(epochs.rnti, lambda rnti: csv_text(self._ue_names.get(rnti, ""))),
         ]
         best_m = np.where(np.isnan(epochs.position_m), epochs.center_m, epochs.position_m)
         if (degrees := site.to_wgs84(best_m)) is not None:

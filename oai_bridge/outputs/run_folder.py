@@ -26,7 +26,8 @@ class RunFolder:
     def __init__(self, folder: Folder, catalog: Catalog, wire: Wire, layout: Layout) -> None:
         self.layout = layout  # of the capture
         self._folder, self._catalog, self._wire = folder, catalog, wire
-        self._table = EpochTable(folder.open("epochs.csv"), catalog)
+        self.ue_names: dict[int, str] = {}
+        self._table = EpochTable(folder.open("epochs.csv"), catalog, self.ue_names)
         self._capture = Capture(folder.open("reports.pcap"), wire, catalog.site.gnbs)
         self._samples = RunSamples()
 

@@ -11,7 +11,7 @@ from oai_bridge.outputs.byte_charts import cause_chart, layout_chart
 from oai_bridge.outputs.error_charts import distribution_chart, residual_chart
 from oai_bridge.outputs.page import Page
 from oai_bridge.outputs.run_charts import Injected, map_chart, status_chart, timing_chart
-from oai_bridge.outputs.run_text import bytes_table, savings_table, status_table
+from oai_bridge.outputs.run_text import bytes_table, closing_lines, savings_table, status_table
 from oai_bridge.outputs.samples import RunSamples
 from oai_bridge.outputs.tables import Table
 from oai_bridge.outputs.verdict import verdict_lines
@@ -22,7 +22,7 @@ _SHOWN_ELSEWHERE = {
     *(status.name for status in Status),
     *("wrong_unflagged", "causes", "bytes", "saved_bytes", "warnings", "unmet"),
     *("position_error_m", "in_true_cell", "toa_error_ns", "estimate_error_m"),
-    *("diagnosis", "faults", "advice"),
+    *("diagnosis", "faults", "advice", "cheapest", "audit", "codebook_gain_bytes"),
 }
 _EMULATED = (
     "The radio was emulated: no OAI code ran. These figures show the bridge at work, "
@@ -63,7 +63,7 @@ def run_page(summary: Summary, catalog: Catalog, samples: RunSamples) -> Page:
             "Bytes": [
                 layout_chart({name: size / epochs for name, size in summary.bytes.items()}),
                 cause_chart({name: size / epochs for name, size in summary.saved_bytes.items()}),
-                Table("bytes", "All messages", *bytes_table(summary), _tables_note(summary)),
+                Table("bytes", "All messages", *bytes_table(summary), _bytes_note(summary)),
             ],
             "Counts": [
                 Table("statuses", "Statuses", *status_table(summary), _causes_note(summary)),
@@ -88,13 +88,14 @@ def _causes_note(summary: Summary) -> str:
     return f"{wrong} Causes of the others: {', '.join(causes)}." if causes else wrong
 
 
-def _tables_note(summary: Summary) -> str:
-    if summary.codebook_id is None:
-        return "The layouts that need a codebook are left out; --codebook adds them."
-    return (
+def _bytes_note(summary: Summary) -> str:
+    tables = (
         "Fallbacks and native re-reports are included. Sending the tables to the gNBs takes "
         f"{summary.table_bytes:,} bytes more, once."
     )
+    if summary.codebook_id is None:
+        tables = "The layouts that need a codebook are left out; a codebook file adds them."
+    return " ".join([*closing_lines(summary), tables])
 
 
 def _error_table(summary: Summary) -> Table:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from oai_bridge.outputs.wording import percent
+from oai_bridge.results.advice import cheapest_layout, wait_phrase
 from oai_bridge.results.summary import Summary
+from oai_codec.layouts import find_layout
 from oai_codec.layouts.standard import STANDARD
 
 
@@ -24,9 +26,12 @@ def _location(summary: Summary) -> str:
 
 
 def _saving(summary: Summary) -> str:
-    standard, best = summary.bytes[STANDARD.name], min(summary.bytes, key=summary.bytes.__getitem__)
-    saved = percent(standard - summary.bytes[best], standard)
-    return f"The cheapest layout is {best}, which saves {saved}."
+    standard, best = summary.bytes[STANDARD.name], find_layout(cheapest_layout(summary.bytes))
+    if best is STANDARD:
+        return "No layout needs fewer bytes than standard NRPPa here."
+    saved = percent(standard - summary.bytes[best.name], standard)
+    wait = wait_phrase(summary.wait_ms if best.batches else {"max": 0})
+    return f"The cheapest layout, {best.name}, saves {saved} of standard NRPPa's bytes {wait}."
 
 
 def _problem(summary: Summary) -> str:

@@ -89,7 +89,9 @@ def replay(
         site = site.with_settings(service=service)
     catalog, codes, sent = Catalog(site), {}, [chosen]
     if codebook is not None or chosen.needs_codebook:
-        catalog = Catalog.of(*resolve_codebook(catalog.site, codebook))
+        with noted_warnings() as of_codebook:
+            catalog = Catalog.of(*resolve_codebook(catalog.site, codebook))
+        of_site += of_codebook
         codes = {g: GnbCode.of(*catalog.books()[0], g, check_support) for g in catalog.site.gnbs}
         sent += [] if chosen is DEFAULT_LAYOUT else [DEFAULT_LAYOUT]
     elif check_support or audit or captured.needs_codebook:
@@ -153,15 +155,19 @@ class _Run:
             if len(outcomes := backlog.release(decisions, open_keys)):
                 self.to.add(outcomes)
 
-        for epochs in _measure(self.catalog.site, name, chain(first, blocks)):
+        self.to.ue_names.clear()
+        for epochs in _measure(self.catalog.site, name, chain(first, blocks), self.to.ue_names):
             backlog.add(epochs)
             step(epochs, flush=len(backlog.epochs) > MAX_BACKLOG)
         step(backlog.epochs[:0], flush=True)
 
 
-def _measure(site: Site, name: str, blocks: Iterable[EpochBlock]) -> Iterator[KnownEpochs]:
+def _measure(
+    site: Site, name: str, blocks: Iterable[EpochBlock], ue_names: dict[int, str]
+) -> Iterator[KnownEpochs]:
     clock, slots_per_s = RadioClock(site, name), site_wire(site).slots_per_s
     for block in blocks:
+        ue_names.update(block.ue_names or {})
         truth_m = np.full((len(block), 2), np.nan) if block.truth_m is None else block.truth_m
         epochs = clock.measure(block, block.toa_ns)
         time_s = epochs.time_slots / slots_per_s if block.has_radio_time else epochs.source_s

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from oai_bridge.diagnosis.diagnose import diagnose
-from oai_bridge.diagnosis.findings import Finding
+from oai_bridge.diagnosis.findings import Finding, listed
 from oai_bridge.diagnosis.sample import Sample, Watched
 from oai_bridge.results.outcomes import Outcomes
 from oai_bridge.sites import M_PER_NS, Site
@@ -25,6 +25,8 @@ _CURES = {
     "no_codebook": "the codebook is not valid now. Build a new one",
     "infeasible": "their colours fit no position of the codebook. Raise the site's "
     "support.timing_error_ns, train the codebook on a recording, or use a layout without one",
+    "ambiguous": "their colours fit more than one cell. Build the codebook again with --train on "
+    "this input, or with a lower --flag-rate",
     "unreachable": "the UE cannot have reached their cells. Check that the maximum speed is right",
 }
 
@@ -44,14 +46,19 @@ def watched(site: Site, sample: Sample[Outcomes]) -> Watched | None:
 
 
 def find_problems(site: Site, sample: Sample[Outcomes], counts: Mapping[str, Any]) -> list[Finding]:
-    """`counts` are the tally's."""
+    """`counts` are the tally's and the audits'."""
     epochs = watched(site, sample)
     findings = [] if epochs is None else diagnose(site, epochs)
     for cause, count in counts["causes"].items():
-        explained = findings and cause in ("infeasible", "unreachable")
+        explained = findings and cause in ("infeasible", "ambiguous", "unreachable")
         if cause in _CURES and count > _MANY * counts["epochs"] and not explained:
             text = f"{count:,} of {counts['epochs']:,} epochs were not decoded because"
             findings.append(Finding(cause, (), f"{text} {_CURES[cause]}."))
+    if unnamed := sorted(
+        set((counts["audit"] or {}).get("trps", ())).difference(*(f.trp_ids for f in findings))
+    ):
+        text = f"Audits show that the colours of TRP {listed(unnamed)} hide an offset."
+        findings.append(Finding("audit", tuple(unnamed), f"{text} Run 'oai-bridge calibrate'."))
     if frozen := counts["causes"].get("frozen"):
         text = f"{frozen:,} epochs repeat a UE's earlier report exactly, so its gNB seems stuck."
         findings.append(Finding("frozen", (), f"{text} Check the gNB and its agent."))

@@ -25,6 +25,7 @@ from oai_tracer import InputWarning
 
 class RunFiles(Protocol):
     layout: Layout  # whose messages it takes
+    ue_names: dict[int, str]  # by the number that stands for each; the run fills it in
 
     def add_outcomes(self, outcomes: Outcomes) -> None: ...
 
@@ -47,6 +48,7 @@ class Recorder:
     ) -> None:
         capture = (files.layout, files.add_messages) if files else None
         self.counter = ByteCounter(catalog.site, wire, batch, sent, capture, group_ms)
+        self.ue_names = files.ue_names if files else {}
         self.audits: list[Auditor] = []  # of the LMF sides, for the caller to add
         self._catalog, self._files, self._tally = catalog, files, Tally()
         self._sample = Sample[Outcomes]()
@@ -74,6 +76,7 @@ class Recorder:
         """The Summary's fields, but for its inputs and warnings. The first codebook is named."""
         books = self._catalog.books()
         counts = self._tally.statuses() | self._tally.errors()
+        counts["audit"] = audit_summary(self.audits)
         sizes, wait_ms, epochs = self.counter.bytes, self.counter.wait_ms, max(counts["epochs"], 1)
         per_epoch = {name: size / epochs for name, size in sizes.items()}
         return {
@@ -86,7 +89,6 @@ class Recorder:
             "codebook_gain_bytes": codebook_gain(sizes),
             "cheapest": cheapest_layout(sizes),
             "advice": advice(per_epoch, wait_ms, "this input", counts["wrong_unflagged"]),
-            "audit": audit_summary(self.audits),
             "messages": self.counter.messages,
             "saved_bytes": self.counter.saved_bytes,
             "table_bytes": sum(table_bytes(site, book) for site, book in books),

@@ -98,3 +98,12 @@ def test_what_cannot_work_is_refused(cli, options, cause):
     done = cli("replay", WALK, "--site", "square-100", *options.split())
     assert done.returncode == 2
     assert cause in done.stderr
+
+
+def test_ues_keep_their_names_as_text(tmp_path, no_page):
+    site, names = load_site("square-100"), ["forklift", "=cart"] * 2
+    when = {"frame": [0, 0, 8, 8], "ue": names}
+    table = write_table(tmp_path / "toa.csv", site.trp_ids, flight_ns(site, 4), **when)
+    replay(table, site, layout="standard", out_dir=tmp_path)
+    with (tmp_path / "epochs.csv").open() as file:
+        assert [row["ue"] for row in csv.DictReader(file)] == ["forklift", "'=cart"] * 2
