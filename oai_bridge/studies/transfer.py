@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 PAPER_BINS = 24
 PAPER_CELL_SIZES_M = (2, 4, 8)
-MODELS = ("trace", "calibrated")
+_LEAST_RECURRENCE = 0.1  # below it, a support without coordinates grows to millions of tuples
 
 
 def transfer_study(
@@ -57,14 +58,26 @@ def transfer_study(
         training = read_recording(train, site, options, train_truth)
     testing = read_recording(test, site, options, test_truth)
     sizes = cell_sizes(site, cell_sizes_m, [100])
-    cases = [(size, model) for size in sizes for model in MODELS]
     rows: list[Row] = []
-    for size, model in cases:
-        build |= {"support": model, "coverage": coverage if model == "calibrated" else None}
-        codebook = build_codebook(site, method, cell_size_m=size, training=training, **build)
-        rows.append({"cell_size_m": size, **_judge(codebook, testing)})
+    for done, size in enumerate(sizes, 1):
+        how = {**build, "cell_size_m": size, "training": training}
+        books, traced = [], site
+        if site.has_coordinates:  # with its clock biases, so that both rows decide alike
+            books.append(_calibrated(site, method, coverage, how))
+            traced = site.with_settings(trps=codebook_site(books[0]).to_table()["trps"])
+        trace = _judge(build_codebook(traced, method, support="trace", **how), testing)
+        if not books and trace["recurrence"] >= _LEAST_RECURRENCE:
+            books.append(_calibrated(site, method, coverage, how))
+        judged = [trace, *(_judge(book, testing) for book in books)]
+        rows += [{"cell_size_m": size, **row} for row in judged]
         if progress:
-            progress(len(rows), len(cases))
+            progress(done, len(sizes))
+    if len(rows) < 2 * len(sizes):
+        warnings.warn(
+            f"{testing.name}: hardly a tuple of the training data recurs, so no calibrated support "
+            "was tried; if each epoch has its own transmit time, give a UL-TDOA site with --site",
+            stacklevel=2,
+        )
     settings = {
         "site": site.name,
         "method": method,
@@ -75,6 +88,10 @@ def transfer_study(
         },
     }
     return TransferStudy(settings, rows)
+
+
+def _calibrated(site: Site, method: Method, coverage: float | None, how: Row) -> Codebook:
+    return build_codebook(site, method, support="calibrated", coverage=coverage, **how)
 
 
 def _site_of_paper(name: str, blocks: list[EpochBlock], bins: int) -> Site:
@@ -166,19 +183,21 @@ class TransferStudy(Study):
 
     def figure(self) -> Figure:
         figure = new_figure(9.0, 3.4)
+        sizes = list(dict.fromkeys(row["cell_size_m"] for row in self.rows))
         panels = (
             ("rate_bits", 1, "Ideal rate (bits per TRP)"),
             ("decoded_rate", 100, "Decoded (%)"),
             ("wrong_unflagged_rate", 100, "Wrong, unflagged (%)"),
         )
         for axes, (key, scale, label) in zip(figure.subplots(1, 3), panels, strict=True):
-            for first_row, side in enumerate((-0.2, 0.2)):
-                rows = self.rows[first_row :: len(MODELS)]
+            for side, traced in ((-0.2, True), (0.2, False)):
+                rows = [row for row in self.rows if (row["support_model"] == "trace") == traced]
                 model = " or ".join(dict.fromkeys(row["support_model"] for row in rows))
                 heights = [scale * row[key] for row in rows]
-                bars = axes.bar(np.arange(len(rows)) + side, heights, 0.4, label=model)
+                places = [sizes.index(row["cell_size_m"]) + side for row in rows]
+                bars = axes.bar(places, heights, 0.4, label=model)
                 axes.bar_label(bars, fmt="%.4g", fontsize=7)
-            axes.set_xticks(range(len(rows)), [cells_label(row["cell_size_m"]) for row in rows])
+            axes.set_xticks(range(len(sizes)), list(map(cells_label, sizes)))
             axes.set(xlabel="Service cell", ylabel=label, ylim=(0, None))
         first = figure.axes[0]
         first.axhline(self.rows[0]["native_bits"], color="black", ls="--", label="native bins")

@@ -1,4 +1,4 @@
-"""Support transfer on measured data: UWB ranges split by time, downlink PRS split by run.
+"""Support transfer on measured data: IPIN 2023, UWB ranges and downlink PRS.
 
 Run it as `python -m tests.benchmarks.codebook_transfer [DATA_DIR]`. It needs ../shared/data.
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from oai_bridge.cli.console import print_table
 from oai_bridge.inputs import ReadOptions, attach_truth, read_blocks
-from oai_bridge.sites import M_PER_NS, Site
+from oai_bridge.sites import M_PER_NS, Site, load_site
 from oai_bridge.studies.transfer import transfer_study
 
 UWB_ANCHORS_M = {
@@ -77,7 +77,10 @@ def main():
     if not data.is_dir():
         sys.exit(f"{data}: not found; this benchmark needs the measured data")
     warnings.simplefilter("ignore")  # the notes count the epochs that are left out
-    print("Target, UWB calibrated: decoded >= 99.5 %, wrong <= 0.01 %, saving >= 20 %")
+    ipin = data / "measured" / "ipin-2023-5g"
+    runs = ipin / "D2_measurements.csv", ipin / "D5_measurements.csv"
+    study = transfer_study(*runs, load_site(ipin / "site.toml"), cell_sizes_m=[2, 4, 8])
+    show("IPIN 2023, trained on D2", study)
     with tempfile.TemporaryDirectory() as folder:
         first, second = uwb_tables(data, Path(folder))
         site, options = Site.from_table(UWB_SITE), uwb_options()

@@ -69,7 +69,7 @@ class TableCode:
             return False
         return (
             all(
-                isinstance(names, list) and all(isinstance(name, Value) for name in names)
+                isinstance(names, list) and all(map(_is_value, names))
                 for names in (self.columns, self.labels, *self.symbols)
             )
             and len(self.columns) == len(self.symbols) == len(book.tables)
@@ -154,6 +154,10 @@ def _value(value: Any) -> Value:
     if isinstance(value, float) and not np.isfinite(value):
         return None if np.isnan(value) else str(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _is_value(value: Any) -> bool:
+    return isinstance(value, Value) and _value(value) == value
 
 
 def _rows(tuples: Iterable[Iterable[Any]], width: int | Any) -> list[tuple[Value, ...]]:

@@ -83,6 +83,7 @@ def parse_codebook(data: bytes, source: str) -> Codebook:
         if version == LISTED:
             return _listed(header, _arrays(header["arrays"], body, end + 1))
         _require(end + 1 == len(body), "its length")
+        json.dumps(header, allow_nan=False)  # Python reads NaN, which JSON does not have
         return _modular(header)
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
         cause = f"no {error}" if isinstance(error, KeyError) else error
