@@ -16,7 +16,8 @@ JOINT = "aoa_deg;rsrp;beam;zone\n10,5;-80;A;dock\n20;-90;B;hall\n10,5;;B;dock\n3
 def test_a_sum_modulo_three_needs_three_colours_each(method):
     tuples = np.array(list(itertools.product(range(-90, -81), repeat=3)))
     code = build_from_table(tuples, tuples.sum(axis=1) % 3, method, effort=0)
-    assert code.codebook.sizes == (3, 3, 3) and verify_codebook(code.codebook).conflicts == 0
+    assert code.codebook.sizes == (3, 3, 3)
+    assert verify_codebook(code.codebook).conflicts == 0
     assert code.decode(code.encode(tuples)) == (tuples.sum(axis=1) % 3).tolist()
     assert code.decode(code.encode([[-90, -90, 5]])) == [None]
 
@@ -78,10 +79,12 @@ def test_a_bad_table_is_refused(cli, tmp_path, text, options, cause):
     table, file = tmp_path / "t.csv", tmp_path / "t.codebook"
     table.write_text(text)
     refused = cli("codebook", "build", "--from-table", table, "-o", file, *options)
-    assert (refused.returncode, file.exists()) == (2, False) and cause in refused.stderr
+    assert (refused.returncode, file.exists()) == (2, False)
+    assert cause in refused.stderr
 
 
 def test_rsrp_of_ipin(shared_data):
     train, test = (levels(shared_data, run, 8) for run in ("D2", "D5"))
     code, recurs, decoded, _ = transfer(train, test, effort=0)
-    assert code.codebook.rate_bits < 1.5 and decoded >= recurs > 0.4
+    assert code.codebook.rate_bits < 1.5
+    assert decoded >= recurs > 0.4

@@ -41,8 +41,10 @@ def shares(book, recording):
 def test_unequal_moduli_break_the_symmetry_of_a_yard():
     site, book = yard_code()
     decoded, wrong = shares(book, recorded(site, 4000))
-    assert book.rate_bits < 5.2 and len(set(book.moduli)) == 2
-    assert decoded > 0.985 and wrong == 0
+    assert book.rate_bits < 5.2
+    assert len(set(book.moduli)) == 2
+    assert decoded > 0.985
+    assert wrong == 0
     assert len(dump_codebook(book)) < 2000
 
 
@@ -72,7 +74,9 @@ def test_64_trps():
     site = hall(range(0, 80, 10), range(0, 40, 5), (70, 35))
     book = build_codebook(site, support="geometric", flag_rate=0.05)
     decoded, wrong = shares(book, recorded(site, 200, silent=0.2))
-    assert book.rate_bits < 3.4 and decoded > 0.85 and wrong == 0
+    assert book.rate_bits < 3.4
+    assert decoded > 0.85
+    assert wrong == 0
 
 
 def test_training_uses_partly_heard_epochs_and_finds_the_clocks():
@@ -81,7 +85,9 @@ def test_training_uses_partly_heard_epochs_and_finds_the_clocks():
         book = build_codebook(site, training=recorded(site, 400, 0.3, bias_ns))
     found_ns = np.array([trp.clock_bias_ns for trp in codebook_site(book).trps]) - bias_ns
     decoded, wrong = shares(book, recorded(site, 2000, 0.3, bias_ns, seed=1))
-    assert np.ptp(found_ns) < 2 and decoded > 0.95 and wrong == 0
+    assert np.ptp(found_ns) < 2
+    assert decoded > 0.95
+    assert wrong == 0
 
 
 def test_ipin_trained_on_one_run_holds_on_another(shared_data):
@@ -90,7 +96,9 @@ def test_ipin_trained_on_one_run_holds_on_another(shared_data):
     train, test = (read_recording(folder / f"{run}_measurements.csv", site) for run in ("D2", "D5"))
     book = build_codebook(site, support="geometric", training=train)
     decoded, wrong = shares(book, test)
-    assert book.rate_bits <= 4.6 and decoded >= 0.995 and wrong <= 0.001
+    assert book.rate_bits <= 4.6
+    assert decoded >= 0.995
+    assert wrong <= 0.001
 
 
 def test_a_support_too_large_to_list_gives_a_geometric_codebook_and_says_so(tmp_path):
@@ -99,8 +107,12 @@ def test_a_support_too_large_to_list_gives_a_geometric_codebook_and_says_so(tmp_
     for _ in "built", "cached":
         with pytest.warns(UserWarning, match="passes the limit .* geometric"):
             summary = replay(table, site, batch=16)
-    assert summary.decoded > 280 and summary.fallback == summary.wrong_unflagged == 0
-    with pytest.warns(UserWarning), pytest.raises(BridgeError, match="no methods to compare"):
+    assert summary.decoded > 280
+    assert summary.fallback == summary.wrong_unflagged == 0
+    with (
+        pytest.warns(UserWarning, match="geometric"),
+        pytest.raises(BridgeError, match="no methods to compare"),
+    ):
         rates_study(site)
 
 
@@ -125,7 +137,9 @@ def test_a_gnb_that_heard_nothing_is_not_asked():
     toa_ns[:, 4:] = np.nan
     link = Link(site, book)
     decisions = link.run(measured(site, toa_ns))
-    assert link.asked[1] > 0 and link.asked[3] == 0 and (decisions.cell >= 0).all()
+    assert link.asked[1] > 0
+    assert link.asked[3] == 0
+    assert (decisions.cell >= 0).all()
 
 
 def test_checking_the_support_leaves_no_wrong_cell(tmp_path):
@@ -135,7 +149,8 @@ def test_checking_the_support_leaves_no_wrong_cell(tmp_path):
     table = write_times(tmp_path / "t.csv", walk)
     assert replay(table, site).wrong_unflagged > 0
     checked = replay(table, site, check_support=True)
-    assert checked.wrong_unflagged == 0 and checked.decoded > 0
+    assert checked.wrong_unflagged == 0
+    assert checked.decoded > 0
     assert checked.causes["outside_support"] > 400
 
 
@@ -147,7 +162,8 @@ def test_an_agent_gets_the_silent_colours_with_its_tables():
     theirs, ours = (
         to_colors(c, [2, 3], rtoa, time.time()) for c in (code, GnbCode.of(site, book, 2))
     )
-    assert theirs.radices == book.sizes[2:4] and (theirs.reason == CODED).all()
+    assert theirs.radices == book.sizes[2:4]
+    assert (theirs.reason == CODED).all()
     assert (theirs.values == ours.values).all()
     # An agent of an earlier release accepts only tables as long as the alphabet.
     assert {len(table) for table in json.loads(sent)["tables"].values()} == {site.alphabet + 1}
@@ -156,14 +172,17 @@ def test_an_agent_gets_the_silent_colours_with_its_tables():
 def test_the_commands(cli, tmp_path):
     site, file = write_site(tmp_path / "site.toml", yard()), tmp_path / "yard.codebook"
     built = cli("codebook", "build", "--site", site, "--support", "geometric", "-o", file)
-    assert "within 15 ns" in built.stdout and built.stderr == ""
+    assert "within 15 ns" in built.stdout
+    assert built.stderr == ""
     assert file.read_bytes().startswith(b"oai-bridge codebook 2\n")
     facts = json.loads(cli("codebook", "show", file, "--json").stdout)
     listed = Path(__file__).parents[1] / "released" / "v1" / "site.codebook"
     assert facts.keys() > json.loads(cli("codebook", "show", listed, "--json").stdout).keys()
     assert facts["sizes"] == [modulus + 1 for modulus in facts["moduli"]]
     found = json.loads(cli("codebook", "verify", file, "--json").stdout)
-    assert found["conflicts"] == 0 and found["support_checked"] > 1000 and found["searched"] > 100
+    assert found["conflicts"] == 0
+    assert found["support_checked"] > 1000
+    assert found["searched"] > 100
     assert cli("ta-check", "--ta", 3, "--codebook", file).returncode == 0
 
 
@@ -172,5 +191,6 @@ def test_build_overwrites_no_input_and_no_file_of_another_kind(cli, tmp_path):
     site, table = (shutil.copy(case / name, tmp_path) for name in ("site.toml", "wide.csv"))
     for output in site, table:
         refused = cli("codebook", "build", "--site", site, "-o", output)
-        assert refused.returncode == 2 and "--force" in refused.stderr
+        assert refused.returncode == 2
+        assert "--force" in refused.stderr
         assert Path(output).read_bytes() == (case / Path(output).name).read_bytes()

@@ -82,8 +82,10 @@ def test_every_colour_tuple_is_read_as_the_listed_support_has_it(moduli, heard_t
     certain = verdicts[0] == verdicts[1]
     book = codebook(site, moduli)
     found = book.resolve(colors)
-    assert certain.mean() > 0.95 and (found == expected)[certain].all()
-    assert (found == AMBIGUOUS).any() and (found >= 0).any()
+    assert certain.mean() > 0.95
+    assert (found == expected)[certain].all()
+    assert (found == AMBIGUOUS).any()
+    assert (found >= 0).any()
     assert book.covers(bins + 1000, np.broadcast_to(heard, bins.shape)).all()
     assert verify_codebook(book).conflicts == 0
 
@@ -102,20 +104,24 @@ def test_the_search_finds_what_brute_force_finds_and_little_more(quantizer):
 
     colors = np.array(list(itertools.product(*map(range, moduli))))
     found = Unfolder(site, moduli, 2.0).unfold(colors)
-    assert not found.too_many.any() and (found.bins % moduli == colors[found.epoch]).all()
+    assert not found.too_many.any()
+    assert (found.bins % moduli == colors[found.epoch]).all()
     bins = found.bins - site.is_tdoa * found.bins[:, :1]
     searched = set(((bins + 50) @ 100 ** np.arange(4)).tolist())
-    assert brute <= searched and len(searched) < 1.15 * len(brute)
+    assert brute <= searched
+    assert len(searched) < 1.15 * len(brute)
 
 
 def test_saturated_ranges_are_read_as_the_listed_support_has_them():
     site, moduli = small_site(quantizer=RANGES), (5, 7, 6, 5)
     listed = exact_tuples(site, jobs=1)
-    assert listed.min() == 0 and listed.max() == 11
+    assert listed.min() == 0
+    assert listed.max() == 11
     colors, expected = listed_decoder(site, listed, np.ones(4, bool), moduli)
     book = codebook(site, moduli)
     found = book.resolve(colors)
-    assert book.covers(listed).all() and (found == expected).mean() > 0.9
+    assert book.covers(listed).all()
+    assert (found == expected).mean() > 0.9
     assert ((found == expected) | (found == AMBIGUOUS) | (expected == INFEASIBLE)).all()
     assert verify_codebook(book).conflicts == 0
 
@@ -146,4 +152,5 @@ def test_the_verifier_notices_a_search_that_misses_tuples(monkeypatch):
 
     monkeypatch.setattr(Unfolder, "unfold", only_the_first)
     hasty = verify_codebook(codebook(site, (6, 6, 6, 6)))
-    assert hasty.wrong and hasty.unflagged
+    assert hasty.wrong
+    assert hasty.unflagged

@@ -17,7 +17,8 @@ NAN = float("nan")
 def refusal(cli, folder, data):
     (folder / "bad").write_bytes(data)
     shown = cli("codebook", "show", folder / "bad", "--json")
-    assert shown.returncode == 2 and "bad: " in shown.stderr
+    assert shown.returncode == 2
+    assert "bad: " in shown.stderr
     return shown.stderr
 
 
