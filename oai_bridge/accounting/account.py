@@ -22,7 +22,6 @@ from oai_bridge.sites import Site, Source
 from oai_codec.codebook import Codebook
 from oai_codec.layouts import LAYOUTS
 from oai_codec.layouts.packed_native import PACKED_NATIVE
-from oai_codec.layouts.record import Layout
 from oai_codec.layouts.standard import STANDARD
 from oai_codec.nrppa.model import GRAMMARS, MAX_BATCH, MAX_TRPS, Grammar
 
@@ -71,17 +70,17 @@ def count_bytes(
 
 
 def _account(link: Link, sweeps: list[str]) -> ByteAccount:
-    messages = {layout.name: costs.first_message(link, layout) for layout in LAYOUTS}
+    messages = _first_messages(link)
     tables = None if link.is_assumed else table_bytes(link.site, link.codebook)
     layers = {"ie": list_bytes, "nrppa": len, "ngap": costs.ngap_size, "sctp_ip": costs.ip_size}
-    figures = _figures(link)
+    figures, reader = _figures(link, messages), Sender(link, link.groups[0], 1)
     per_epoch = figures["bytes_per_epoch"]
     return ByteAccount(
         **figures,
         codebook_gain_bytes_per_epoch=codebook_gain(per_epoch),
         cheapest=cheapest_layout(per_epoch),
         advice=advice(per_epoch, figures["wait_ms"], "a walking UE on this link"),
-        epochs_per_message={each.name: _epochs_in(link, each) for each in LAYOUTS},
+        epochs_per_message={layout: reader.epochs_in(pdu) for layout, pdu in messages.items()},
         layers={
             layout: {layer: size(pdu) for layer, size in layers.items()}
             for layout, pdu in messages.items()
@@ -109,11 +108,15 @@ def _account(link: Link, sweeps: list[str]) -> ByteAccount:
     )
 
 
-def _figures(link: Link) -> dict[str, Any]:
+def _first_messages(link: Link) -> dict[str, bytes]:
+    return {layout.name: costs.first_message(link, layout) for layout in LAYOUTS}
+
+
+def _figures(link: Link, messages: dict[str, bytes]) -> dict[str, Any]:
     """What an account and each row of a sweep have in common."""
     per_epoch, longest_ms = costs.layout_costs(link), (link.batch - 1) * link.period_ms
     return {
-        "bytes": {layout.name: len(costs.first_message(link, layout)) for layout in LAYOUTS},
+        "bytes": {layout: len(pdu) for layout, pdu in messages.items()},
         "bytes_per_epoch": per_epoch,
         "saved_bytes_per_epoch": costs.savings(link),
         "wait_ms": {"mean": longest_ms / 2, "max": longest_ms},
@@ -135,11 +138,6 @@ def _sweep(link: Link, name: str) -> list[dict[str, Any]]:
         changes = {"gnbs": min(len(link.groups), value)} if name == "trps" else {}
         point = dataclasses.replace(link, **changes, **{name: value})
         best = costs.best_standard_cost(point)
-        rows.append({name: value, **_figures(point), "standard_coarse_batched": best})
+        figures = _figures(point, _first_messages(point))
+        rows.append({name: value, **figures, "standard_coarse_batched": best})
     return rows
-
-
-def _epochs_in(link: Link, layout: Layout) -> int:
-    """Of the first message; a long batch is split."""
-    epochs = link.batch if layout.batches else 1
-    return Sender(link, link.groups[0], epochs).first_epochs(layout)

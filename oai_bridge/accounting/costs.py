@@ -21,7 +21,7 @@ from oai_codec.ngap import wrap_ngap
 Send = Callable[[Sender], list[bytes]]
 Size = Callable[[bytes], int]
 
-_RESTING_PLACES = 16
+_RESTING_PLACES, _RESTING_VALUES = 16, 1 << 19
 _RUN_EPOCHS = 256
 
 
@@ -100,9 +100,10 @@ def best_standard_cost(link: Link) -> float:
 
 def other_costs(link: Link) -> dict[str, float]:
     """What a fair comparison has to show beside the layouts."""
+    places = min(_RESTING_PLACES, max(_RESTING_VALUES // (link.batch * link.trps), 2))
 
     def at_rest(sender: Sender) -> list[bytes]:
-        batches = np.repeat(link.draw_bins(_RESTING_PLACES)[:, None], link.batch, axis=1)
+        batches = np.repeat(link.draw_bins(places)[:, None], link.batch, axis=1)
         return [pdu for bins in batches for pdu in sender.packed_bins(bins)]
 
     coarse, batch = dataclasses.replace(link, k=link.coarsest_k), link.batch
@@ -111,7 +112,7 @@ def other_costs(link: Link) -> dict[str, float]:
         "standard_batched": _cost(link, batch, Sender.standard_batch),
         "standard_coarse_batched": best_standard_cost(link),
         "packed_native_full_window": _cost(link, batch, lambda s: s.packed_bins(own_window=False)),
-        "packed_native_at_rest": _cost(link, batch, at_rest) / _RESTING_PLACES,
+        "packed_native_at_rest": _cost(link, batch, at_rest) / places,
         "cell_only": _cost(dataclasses.replace(link, gnbs=1), batch, Sender.cell_only),
     }
 

@@ -36,11 +36,8 @@ class Sender:
         """`fallbacks` of the epochs have no colour."""
         return _pdus(self._encode(layout, self._needed(layout, fallbacks)))
 
-    def first_epochs(self, layout: Layout) -> int:
-        last_rows, pdus = next(self._encode(layout, self._needed(layout, 0)))
-        if not layout.keeps_state:
-            return int(last_rows[0]) + 1
-        entries, _ = read_reports(self._wire, pdus[:1], self)
+    def epochs_in(self, pdu: bytes) -> int:
+        entries, _ = read_reports(self._wire, [pdu], self)
         return len(entries.value) // len(self._columns)
 
     def in_batches(self, layout: Layout, batch: int, bins: Ints | None = None) -> list[bytes]:
@@ -151,4 +148,6 @@ class Sender:
 
 
 def _pdus(encoded: Encoded) -> list[bytes]:
-    return [pdu for _, pdus in encoded for pdu in pdus]
+    """In the order of sending."""
+    sent = [each for rows, pdus in encoded for each in zip(rows.tolist(), pdus, strict=True)]
+    return [pdu for _, pdu in sorted(sent, key=lambda each: each[0])]

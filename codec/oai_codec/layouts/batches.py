@@ -36,14 +36,14 @@ def encode_batches(wire: Wire, epochs: Rows, digits: Digits, batches: Ints) -> E
     too_far = ((steps < 0) | (steps > MAX_STEP_SLOTS)).any(axis=1) | (size > MAX_BATCH)
     keys = np.column_stack([gap.sum(axis=1), native.sum(axis=1), radix, too_far])
 
+    too_long = np.zeros(len(batches), np.bool_)
     for (gaps, natives, own_radix, split), rows in group_rows(keys):
         members, count = batches[rows], len(rows)
         number = (own_radix,) * trps if own_radix else digits.radices, size - natives
         extras = gaps * _GAP_BYTES + natives * (_NATIVE_BYTES + trps * _VALUE_BYTES)
         extras += _GROUP_BYTES + (ues - 1) * _UE_BYTES if ues > 1 else 0
         if split or _HEAD_BYTES + extras + number_octets(*number) > MAX_EXTENSION_BYTES:
-            for half in np.array_split(by_ue[rows], 2, axis=1 if ues > 1 else 2):
-                yield from encode_batches(wire, epochs, digits, half)
+            too_long[rows] = True
             continue
 
         system = mixed_radix(*number)
@@ -72,6 +72,11 @@ def encode_batches(wire: Wire, epochs: Rows, digits: Digits, batches: Ints) -> E
         )
         item = Item(epochs.trp_ids[0], shape, fields.flat(shape))
         yield members.max(axis=1), epochs.encode(wire, members[:, 0], [item])
+
+    if too_long.any():
+        halves = np.array_split(by_ue[too_long], 2, axis=1 if ues > 1 else 2)
+        for half in [np.concatenate(halves)] if halves[0].shape == halves[1].shape else halves:
+            yield from encode_batches(wire, epochs, digits, half)
 
 
 def _timing(times: Ints) -> tuple[Ints, Ints, Mask]:

@@ -43,6 +43,9 @@ class MixedRadix:
 @lru_cache(maxsize=4096)
 def number_octets(radices: tuple[int, ...], epochs: int) -> int:
     """The length of `mixed_radix(radices, epochs)`'s numbers, without the cost of making it."""
+    octets = epochs * math.log2(math.prod(radices)) / 8
+    if abs(octets - round(octets)) > 1e-6:
+        return math.ceil(octets)
     largest: int = math.prod(radices) ** epochs - 1
     return (largest.bit_length() + 7) // 8
 

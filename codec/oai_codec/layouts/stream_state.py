@@ -39,7 +39,7 @@ class Engine:
     Only bulk work counts, so a short replay or a live link never waits for the compiler.
     """
 
-    _BULK_VALUES, _WORTH_VALUES = 1 << 13, 1 << 17
+    _BULK_VALUES, _WORTH_VALUES = 1 << 13, 1 << 16
 
     def __init__(self) -> None:
         self.compiled, self._values = False, 0
