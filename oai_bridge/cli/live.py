@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Option
@@ -17,8 +17,14 @@ app = typer.Typer()
 _ENDPOINT = "tcp://127.0.0.1:4046"
 _SecretKey = Annotated[Path | None, Option(metavar="FILE", help="This end's CURVE .key_secret.")]
 _Insecure = Annotated[
-    bool, Option("--insecure", help="Allow other addresses than loopback without CURVE keys.")
+    bool,
+    Option("--insecure", help="Allow other addresses than loopback for N2, or without CURVE keys."),
 ]
+_N2_PANEL = "NRPPa with the gNB, in place of the T socket"
+
+
+def _n2_option(name: str, metavar: str, text: str) -> Any:
+    return Option(name, metavar=metavar, help=text, rich_help_panel=_N2_PANEL)
 
 
 @app.command("agent")
@@ -44,16 +50,59 @@ def agent(
     secret_key: _SecretKey = None,
     lmf_key: Annotated[Path | None, Option(metavar="FILE", help="The LMF's CURVE .key.")] = None,
     insecure: _Insecure = False,
+    lmf_n2: Annotated[
+        str | None,
+        Option("--lmf-n2", metavar="ADDRESS", help="Send reports by SCTP to this `lmf --n2`."),
+    ] = None,
+    n2: Annotated[
+        str | None, _n2_option("--n2", "ADDRESS", "Listen here: the gNB's AMF address.")
+    ] = None,
+    amf: Annotated[
+        str | None, _n2_option("--amf", "ADDRESS", "The real AMF, which gets all other NGAP.")
+    ] = None,
+    gnb_kind: Annotated[
+        str | None, _n2_option("--gnb-kind", "NAME", "oai-nrppa (default), oai-develop or ocudu.")
+    ] = None,
+    gnb_config: Annotated[
+        Path | None, _n2_option("--gnb-config", "FILE", "The OAI gNB's, for its SRS and its TRPs.")
+    ] = None,
+    srs: Annotated[
+        list[str] | None,
+        _n2_option("--srs", "KEY=N,...", "A UE's SRS, such as offset=9,period=160. Repeatable."),
+    ] = None,
+    refuse_repeats: Annotated[
+        bool, _n2_option("--refuse-repeats", "", "Drop results that equal the UE's last ones.")
+    ] = False,
 ) -> None:
-    """Read a gNB's live T socket and report to `lmf`."""
+    """Take a gNB's measurements, from its T socket or by NRPPa, and report to `lmf`."""
     from oai_bridge.link.messages import site_wire
+    from oai_bridge.live.n2.kinds import find_kind
+    from oai_bridge.live.n2.settings import n2_settings
+    from oai_bridge.live.sctp import N2Address
     from oai_bridge.live.security import Security
     from oai_bridge.live.service import serve_agent, stop_signal
     from oai_bridge.sites import load_site
+    from oai_scenarios.oai.config import GnbConfig
     from oai_scenarios.relay.options import parse_address
     from oai_tracer import ReadOptions
 
-    place = load_site(site)
+    if not n2 and (amf or gnb_kind or gnb_config or srs or refuse_repeats):
+        raise typer.BadParameter(
+            "--amf, --gnb-kind, --gnb-config, --srs and --refuse-repeats need --n2"
+        )
+    if n2 and toa == "refined":
+        raise typer.BadParameter("--toa refined needs the T socket; NRPPa has no channel estimates")
+    place, settings = load_site(site), None
+    if n2:
+        settings = n2_settings(
+            place,
+            N2Address.parse(n2, insecure=insecure),
+            N2Address.parse(amf, insecure=insecure) if amf else None,
+            find_kind(gnb_kind),
+            GnbConfig.load(gnb_config) if gnb_config else None,
+            srs or (),
+            refuse_repeats,
+        )
     with stop_signal() as stop:
         counts = serve_agent(
             place,
@@ -68,6 +117,8 @@ def agent(
             layout=layout,
             batch=batch,
             check_support=check_support,
+            n2=settings,
+            lmf_n2=N2Address.parse(lmf_n2, insecure=insecure) if lmf_n2 else None,
         )
     print_note(json.dumps(counts))
 
@@ -90,9 +141,17 @@ def lmf(
         Path | None, Option(metavar="DIR", help="The CURVE .key files of the allowed agents.")
     ] = None,
     insecure: _Insecure = False,
+    layout: Annotated[
+        str | None,
+        Option(metavar="NAME", help="What the agents send. Only some layouts need a codebook."),
+    ] = None,
+    n2: Annotated[
+        str | None, Option("--n2", metavar="ADDRESS", help="Also take reports as NGAP over SCTP.")
+    ] = None,
 ) -> None:
     """Join the agents' reports; print a JSON line per epoch."""
     from oai_bridge.link.messages import site_wire
+    from oai_bridge.live.sctp import N2Address
     from oai_bridge.live.security import Security
     from oai_bridge.live.service import serve_lmf, stop_signal
     from oai_bridge.sites import load_site
@@ -109,6 +168,8 @@ def lmf(
             stop=stop,
             emit=lambda record: print(json.dumps(record), flush=True),
             note=print_note,
+            layout=layout,
+            n2=N2Address.parse(n2, insecure=insecure) if n2 else None,
         )
     print_note(json.dumps(summary))
 

@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import signal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer import Option
 
-from oai_bridge.cli.console import JsonFlag, print_json, print_note, print_text, progress_bar
+from oai_bridge.cli.console import (
+    JsonFlag,
+    print_json,
+    print_note,
+    print_table,
+    print_text,
+    progress_bar,
+)
 from oai_bridge.cli.options import CodebookOption, OutOption
 from oai_bridge.cli.summary import print_summary
 
@@ -54,6 +61,12 @@ def run(
     control: Annotated[
         str | None, Option(metavar="ENDPOINT", help="With --attach: a running relay.")
     ] = None,
+    via: Annotated[
+        Literal["t", "n2"], Option(help="Read the gNBs' T sockets, or ask them by NRPPa.")
+    ] = "t",
+    sctp_shim: Annotated[
+        Path | None, Option(metavar="LIBRARY", help="For OAI to preload where there is no SCTP.")
+    ] = None,
     codebook: CodebookOption = None,
     out: OutOption = None,
     as_json: JsonFlag = False,
@@ -75,6 +88,8 @@ def run(
                 out_dir=out,
                 note=print_note,
                 progress=progress,
+                via=via,
+                sctp_shim=sctp_shim,
             )
     finally:
         signal.signal(signal.SIGTERM, previous)
@@ -100,6 +115,7 @@ def _attach(t_sockets: list[str] | None, gnbs: list[str] | None, control: str | 
 
 
 def _print(summary: ScenarioSummary | AccessSummary) -> None:
+    from oai_bridge.outputs.procedure_text import procedure_table
     from oai_bridge.scenario.access import AccessSummary
 
     version = f" ({summary.oai_version})" if summary.oai_version else ""
@@ -113,10 +129,13 @@ def _print(summary: ScenarioSummary | AccessSummary) -> None:
             print_text("The gNB measured this timing advance, but the access did not complete.")
         return
     print_summary(summary)
+    if summary.standard_procedure:
+        print_text(f"\nmeasured: {summary.measured:,} of {summary.epochs:,} SRS occasions")
+        print_table(*procedure_table(summary.to_dict()))
     if summary.max_toa_error_ns is not None:
         print_text(f"\nmeasured minus injected delay: at most {summary.max_toa_error_ns:.2f} ns")
     if latency := summary.latency_ms:
         print_text(
-            f"latency, T event to decision: median {latency['p50']:.1f} ms, "
+            f"latency, measurement to decision: median {latency['p50']:.1f} ms, "
             f"90 % {latency['p90']:.1f} ms, 99 % {latency['p99']:.1f} ms"
         )

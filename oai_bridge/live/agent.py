@@ -18,7 +18,7 @@ from oai_bridge.link.epochs import Measured
 from oai_bridge.link.messages import Messages
 from oai_bridge.link.tables import GnbCode
 from oai_bridge.live import protocol
-from oai_bridge.live.transport import AgentLink, EpochSource, Note
+from oai_bridge.live.transport import AgentLink, EpochSource, LmfRestart, Note
 from oai_bridge.sites import Site
 from oai_codec.arrays import Floats
 from oai_codec.codebook import Codebook
@@ -29,12 +29,17 @@ from oai_tracer import EpochBlock, InputError
 
 _POLL_S = 0.02
 _HEARTBEAT_S = 0.2
+_PAUSE_S = 1.0
 _HELD_CODEBOOKS = 4
 _EPOCHS_PER_SEND = 32  # keeps consecutive stamps well within half a cycle, however fast they come
 
 
 class Agent:
-    """With `support`, tuples outside that codebook's support go native while it is in force."""
+    """With `support`, tuples outside that codebook's support go native while it is in force.
+
+    `steadfast` is for an agent that its gNB's N2 link runs through: what would end another, it only
+    reports, and its reports pause.
+    """
 
     def __init__(
         self,
@@ -48,6 +53,7 @@ class Agent:
         layout: Layout = DEFAULT_LAYOUT,
         batch: int = 1,
         support: Codebook | None = None,
+        steadfast: bool = False,
     ) -> None:
         self.gnb = gnb
         self.counts: Counter[str] = Counter()
@@ -63,10 +69,14 @@ class Agent:
         self._flush_at = math.inf
         self._said_at = -math.inf
         self._linked: bool | None = None
+        self._needs_tables = layout.needs == "colors"
+        self._steadfast, self._trouble, self._paused_until = steadfast, "", -math.inf
 
     @property
     def ready(self) -> bool:
-        return self._source.ready and self._activated is not None
+        return self._source.ready and bool(
+            self._activated is not None if self._needs_tables else self._linked
+        )
 
     def run(self, stop: threading.Event) -> None:
         try:
@@ -81,7 +91,15 @@ class Agent:
 
     def _step(self) -> None:
         for message, pdus in self._link.receive(_POLL_S, self._source.filenos()):
-            self._obey(message, pdus)
+            try:
+                self._obey(message, pdus)
+            except BridgeError as error:
+                if not self._steadfast:
+                    raise
+                self._paused_until = time.monotonic() + _PAUSE_S
+                if str(error) != self._trouble:
+                    self._trouble = str(error)
+                    self._note(f"{error}. N2 stays up, but reports are dropped")
         for block in self._source.poll():
             for start in range(0, len(block), _EPOCHS_PER_SEND):
                 part = block[start : start + _EPOCHS_PER_SEND]
@@ -126,13 +144,16 @@ class Agent:
         self._codes.switch(code, from_slots)
         self._activated = code.id if code else None
 
-    def _obey(self, message: protocol.FromLmf, pdus: list[bytes]) -> None:
+    def _obey(self, message: protocol.FromLmf | LmfRestart, pdus: list[bytes]) -> None:
         if isinstance(message, protocol.Refusal):
             raise BridgeError(f"the LMF refuses this agent: {message.cause}")
         if isinstance(message, protocol.Requests):
             self._answer(Messages(pdus))
             return
-        if isinstance(message, protocol.Offer):
+        if isinstance(message, LmfRestart):
+            self._held = {}
+            self._switch(None, None)
+        elif isinstance(message, protocol.Offer):
             self._hold(message)
         elif message.codebook_id in self._held:
             from_slots, now = None, self._clock.now_slots
@@ -164,6 +185,9 @@ class Agent:
         }
 
     def _send(self, messages: Messages) -> None:
+        if time.monotonic() < self._paused_until:
+            self.counts["dropped_reports"] += len(messages)
+            messages = Messages()
         now = self._clock.now_slots
         sources = [] if messages.source_s is None else messages.source_s.tolist()
         state = protocol.AgentState(

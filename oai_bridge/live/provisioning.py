@@ -21,7 +21,7 @@ class Provisioner:
     """Answers each agent's state with what that agent still lacks, so no message must arrive."""
 
     def __init__(
-        self, catalog: Catalog, first: Codebook, clock: ArrivalClock, wire: Wire, note: Note
+        self, catalog: Catalog, first: Codebook | None, clock: ArrivalClock, wire: Wire, note: Note
     ) -> None:
         self._catalog, self._clock, self._note = catalog, clock, note
         self._slots_per_frame, self._cycle_slots = wire.slots_per_frame, wire.cycle_slots
@@ -39,6 +39,7 @@ class Provisioner:
     def change_to(self, site: Site, codebook: Codebook, frame: int | None = None) -> None:
         """`frame` is used if it is still ahead when all gNBs have acknowledged."""
         self._catalog.add(site, codebook)
+        assert self._current
         self._next = None if codebook.id == self._current.id else codebook
         self._wanted_frame = frame
 
@@ -48,6 +49,8 @@ class Provisioner:
         return [book for book in shared if state.holds[book.id] != book.sha256]
 
     def replies(self, state: AgentState) -> list[FromLmf]:
+        if not self._current:
+            return []
         self._holds[state.gnb] = state.holds
         self._advance()
         books = dict.fromkeys([*self.conflicts(state), self._current, self._next or self._current])

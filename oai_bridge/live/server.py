@@ -13,7 +13,7 @@ import numpy as np
 from oai_bridge.errors import BridgeError
 from oai_bridge.live import protocol
 from oai_bridge.live.provisioning import Provisioner
-from oai_bridge.live.transport import FromAgent, LmfLink, Note
+from oai_bridge.live.transport import FromAgent, FromGnb, LmfLink, Note
 from oai_bridge.live.watch import Watch
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.decisions import Decisions, Status
@@ -31,12 +31,15 @@ _REPEAT_S = 0.5
 
 
 class LmfServer:
-    """`deliver` gets each step's decisions, and their latencies in ms from the T event."""
+    """`deliver` gets each step's decisions, and their latencies in ms from the measurement.
+
+    Without a codebook it takes only the layouts that need none.
+    """
 
     def __init__(
         self,
         site: Site,
-        codebook: Codebook,
+        codebook: Codebook | None,
         wire: Wire,
         *,
         link: LmfLink,
@@ -44,7 +47,7 @@ class LmfServer:
         note: Note,
         deadline_s: float = 1.0,
     ) -> None:
-        self.catalog = Catalog.of(site, codebook)
+        self.catalog = Catalog.of(site, codebook) if codebook else Catalog(site)
         self._link, self._deliver, self._note = link, deliver, note
         self._deadline_s = deadline_s
         self._watch = Watch(site, note)
@@ -59,6 +62,7 @@ class LmfServer:
         self._terms = {gnb: protocol.Terms.of(site, gnb, wire) for gnb in self.catalog.site.gnbs}
         self._changes: queue.SimpleQueue[tuple[Site, Codebook, int | None]] = queue.SimpleQueue()
         self._peers: dict[int, Hashable] = {}
+        self._routes: dict[int, Hashable] = {}  # where each gNB's reports come from
         self._states: dict[int, protocol.AgentState] = {}
         self._told: dict[int, tuple[object, float]] = {}
         self._tally, self._screen = Tally(), Screen(self.catalog)
@@ -87,6 +91,9 @@ class LmfServer:
             except BridgeError as error:
                 self._note(f"the codebook stays as it is: {error}")
         for message in self._link.receive(_POLL_S):
+            if isinstance(message, FromGnb):
+                self._receive_bare(message, time.monotonic())
+                continue
             try:
                 self._receive(message, time.monotonic())
             except BridgeError as error:
@@ -102,6 +109,15 @@ class LmfServer:
             "refused": dict(self._side.refused),
             "latency_ms": self._tally.latency(),
         }
+
+    def _receive_bare(self, message: FromGnb, now_s: float) -> None:
+        peer, gnb, pdu = message
+        if isinstance(pdu, str):
+            return self._side.refuse(pdu)
+        if gnb is not None and self._routes.get(gnb) is not peer:
+            self._routes[gnb] = peer
+            self._note(f"gNB {gnb} reports over N2")
+        self._side.receive([pdu], now_s)
 
     def _receive(self, message: FromAgent, now_s: float) -> None:
         peer, state, pdus = message
@@ -120,6 +136,7 @@ class LmfServer:
         if pdus and self._provisioner.conflicts(state):
             self._side.refuse("its gNB has other tables under our codebook id", len(pdus))
         elif pdus:
+            self._routes[state.gnb] = peer
             self._side.receive(pdus, now_s, np.array(state.source_s, np.float64))
         replies = self._provisioner.replies(state)
         told, when = self._told.get(state.gnb, (None, 0.0))
@@ -145,8 +162,8 @@ class LmfServer:
     def _decide(self, give_up: bool = False) -> None:
         decisions, requests = self._side.decide(time.monotonic(), time.time(), give_up=give_up)
         for gnb, asked in requests.items():
-            if gnb in self._peers:
-                self._link.send(self._peers[gnb], protocol.Requests(), asked.pdus)
+            if gnb in self._routes:
+                self._link.send(self._routes[gnb], protocol.Requests(), asked.pdus)
         if len(decisions):
             latency_ms = 1e3 * (time.time() - decisions.source_s)
             self._screen.apply(decisions, decisions.time_slots / self._slots_per_s)
@@ -164,9 +181,10 @@ class LmfServer:
             )
 
 
-def warm_up(site: Site, codebook: Codebook) -> None:
+def warm_up(site: Site, codebook: Codebook | None) -> None:
     """Build the lazy indexes and the digest now, not under the first epoch's deadline."""
     zeros = np.zeros((1, len(site.trps)), np.int64)
-    codebook.decode(zeros)
     site.decide(zeros)
-    assert codebook.sha256
+    if codebook:
+        codebook.decode(zeros)
+        assert codebook.sha256

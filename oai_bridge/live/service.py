@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,14 @@ from oai_bridge.codebooks import open_codebook, resolve_codebook
 from oai_bridge.errors import BridgeError
 from oai_bridge.link.tables import GnbCode
 from oai_bridge.live.agent import Agent
+from oai_bridge.live.n2.settings import N2Settings
+from oai_bridge.live.n2.source import N2Source
+from oai_bridge.live.sctp import N2Address
+from oai_bridge.live.sctp_transport import SctpAgentLink, SctpLmfLink
 from oai_bridge.live.security import Security
 from oai_bridge.live.server import LmfServer
 from oai_bridge.live.t_source import TSource
-from oai_bridge.live.transport import Note
+from oai_bridge.live.transport import AgentLink, EpochSource, LmfLink, Note
 from oai_bridge.live.zmq_transport import open_agent_link, open_lmf_link
 from oai_bridge.lmf.decisions import Decisions
 from oai_bridge.outputs.decision_lines import decision_lines
@@ -29,6 +34,7 @@ from oai_codec.layouts.wire import Wire
 from oai_tracer import InputError, ReadOptions
 
 _WATCH_S = 0.25
+_SWITCH_S = 0.0005  # how long another thread can keep the one that passes NGAP waiting
 
 
 @contextmanager
@@ -57,7 +63,10 @@ def serve_agent(
     layout: str | None,
     batch: int,
     check_support: Path | None,
-) -> dict[str, int]:
+    n2: N2Settings | None = None,
+    lmf_n2: N2Address | None = None,
+) -> dict[str, Any]:
+    """With `n2` the epochs come from NRPPa, not the T socket; with `lmf_n2` reports go by SCTP."""
     gnbs = sorted(site.gnbs)
     gnb = gnbs[0] if gnb is None and len(gnbs) == 1 else gnb
     if gnb is None or gnb not in gnbs:
@@ -67,23 +76,32 @@ def serve_agent(
         built, support = open_codebook(check_support, site)
         GnbCode.of(built, support, gnb, check_support=True)  # refuses a site with several gNBs
     options = dataclasses.replace(options, fallback_sample_rate_hz=site.sample_rate_hz)
-    with open_agent_link(endpoint, security) as link:
+    chosen = find_layout(layout)
+    with open_agent_link(endpoint, security, note) as zmq_link, ExitStack() as stack:
+        link: AgentLink = zmq_link
+        if lmf_n2:
+            link = stack.enter_context(closing(SctpAgentLink(zmq_link, lmf_n2)))
+        source: EpochSource = TSource(t_address, options, note)
+        if n2:
+            stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(_SWITCH_S)
+            source = asker = stack.enter_context(closing(N2Source(site, gnb, n2, note)))
+            note(f"waiting for the gNB on {asker.address}")
         agent = Agent(
             site,
             gnb,
             wire,
-            source=TSource(t_address, options, note),
+            source=source,
             link=link,
             note=note,
-            layout=find_layout(layout),
+            layout=chosen,
             batch=batch,
             support=support,
+            steadfast=n2 is not None,
         )
         agent.run(stop)
-    return {
-        name: agent.counts[name]
-        for name in ("epochs", "reports", "nrppa_bytes", "dropped_reports", "unanswered_requests")
-    }
+    names = "epochs", "reports", "nrppa_bytes", "dropped_reports", "unanswered_requests"
+    return {name: agent.counts[name] for name in names} | ({"n2": asker.counts} if n2 else {})
 
 
 def serve_lmf(
@@ -97,6 +115,8 @@ def serve_lmf(
     stop: threading.Event,
     emit: Callable[[dict[str, Any]], None],
     note: Note,
+    layout: str | None = None,
+    n2: N2Address | None = None,
 ) -> dict[str, Any]:
     """Emits a record per epoch. Replacing the codebook file starts a coordinated change."""
     if not 0 < deadline_s <= 60:
@@ -106,13 +126,22 @@ def serve_lmf(
         for record in decision_lines(server.catalog, decisions, latency_ms):
             emit(record)
 
-    with open_lmf_link(endpoint, security) as link:
+    coded = find_layout(layout).needs == "colors" or codebook
+    with open_lmf_link(endpoint, security, note) as zmq_link, ExitStack() as stack:
+        link: LmfLink = zmq_link
+        where = zmq_link.endpoint
+        if n2:
+            bare = SctpLmfLink(zmq_link, n2, site, wire.ie_id, note)
+            link, where = stack.enter_context(closing(bare)), f"{bare.address} (N2) and {where}"
         seen = codebook and _version(codebook)
-        built, book = resolve_codebook(site, codebook)
+        built, book = resolve_codebook(site, codebook) if coded else (site, None)
         server = LmfServer(
             built, book, wire, link=link, deliver=deliver, note=note, deadline_s=deadline_s
         )
-        note(f"listening on {link.endpoint} with codebook {book.id}")
+        tables = (
+            f"codebook {book.id}" if book else f"no codebook, for agents with --layout {layout}"
+        )
+        note(f"listening on {where} with {tables}")
         if codebook:
             watched = server, site, codebook, seen, stop, note
             threading.Thread(target=_watch, args=watched, daemon=True).start()

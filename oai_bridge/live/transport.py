@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from oai_bridge.live.protocol import AgentState, FromLmf
+from oai_codec import CodecError, unwrap_ngap
 from oai_tracer import EpochBlock
 
 Note = Callable[[str], None]
@@ -24,10 +25,16 @@ class EpochSource(Protocol):
     def close(self) -> None: ...
 
 
+class LmfRestart:
+    """Tells an agent that its reports may now go to an LMF side with other tables."""
+
+
 class AgentLink(Protocol):
     """PDUs are bare NRPPa. One that cannot be unwrapped is empty, and so is refused later."""
 
-    def receive(self, timeout_s: float, also: list[int]) -> Iterator[tuple[FromLmf, list[bytes]]]:
+    def receive(
+        self, timeout_s: float, also: list[int]
+    ) -> Iterator[tuple[FromLmf | LmfRestart, list[bytes]]]:
         """What the LMF side has sent, after a wait that ends once any of `also` can be read."""
 
     def send(self, state: AgentState, pdus: Sequence[bytes]) -> bool:
@@ -40,8 +47,23 @@ class FromAgent(NamedTuple):
     pdus: list[bytes]
 
 
+class FromGnb(NamedTuple):
+    """A report that comes with nothing beside it."""
+
+    peer: Hashable
+    gnb: int | None  # where its TRPs tell
+    pdu: bytes | str  # or why the message is refused
+
+
 class LmfLink(Protocol):
-    def receive(self, timeout_s: float) -> Iterator[FromAgent]:
+    def receive(self, timeout_s: float) -> Iterator[FromAgent | FromGnb]:
         """A bounded number of messages, after a wait for the first."""
 
     def send(self, peer: Hashable, message: FromLmf, pdus: Sequence[bytes] = ()) -> None: ...
+
+
+def unwrapped(ngap: bytes) -> bytes:
+    try:
+        return unwrap_ngap(ngap) or b""
+    except CodecError:
+        return b""

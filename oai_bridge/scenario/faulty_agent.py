@@ -28,6 +28,7 @@ class FaultyAgent(Agent):
         self.toa_ns = np.full((scenario.epochs, len(self._side.columns)), np.nan)
         self.entries: list[Callable[[ByteCounter], None]] = []
         self.latest_epoch = -1
+        self.source_s = np.full(scenario.epochs, np.nan)  # NaN where the gNB gave no measurement
         self._scenario, self._radio = scenario, radio
         self._mismatched = False
 
@@ -36,6 +37,7 @@ class FaultyAgent(Agent):
         for row, (frame, slot) in enumerate(zip(frames.tolist(), slots.tolist(), strict=True)):
             if truth := self._radio.truth(frame, slot):
                 self.toa_ns[truth.epoch] = toa_ns[row]
+                self.source_s[truth.epoch] = epochs.source_s[row]
                 self._act(truth.epoch, epochs[row : row + 1])
                 self.latest_epoch = truth.epoch
 

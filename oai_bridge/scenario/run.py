@@ -23,6 +23,7 @@ from oai_bridge.results.recorder import Recorder
 from oai_bridge.results.summary import Summary
 from oai_bridge.scenario.access import AccessSummary, run_random_access
 from oai_bridge.scenario.testbed import Testbed
+from oai_bridge.scenario.via_n2 import N2Run
 from oai_bridge.sites import Site, Source, load_site
 from oai_codec.layouts import DEFAULT_LAYOUT
 from oai_codec.nrppa.model import MAX_BATCH
@@ -41,6 +42,9 @@ class ScenarioSummary(Summary):
     codebooks_used: int
     faults: list[dict[str, Any]]
     unmet: list[str]
+    via: str = "t"
+    measured: int = 0  # the epochs of which every gNB gave its results
+    standard_procedure: dict[str, Any] | None = None  # via N2: what the gNBs were asked and said
 
 
 def run_scenario(
@@ -53,14 +57,23 @@ def run_scenario(
     out_dir: Source | None = None,
     note: Callable[[str], None] = lambda text: None,
     progress: Callable[[float, float | None], None] = lambda done, total: None,
+    via: str = "t",
+    sctp_shim: Source | None = None,
 ) -> ScenarioSummary | AccessSummary:
     """Run on the embedded radio, on the OAI build in `oai_dir`, or on processes already running.
 
-    The result's `unmet` lists the expectations that failed.
+    `via` is "t" for the gNBs' T sockets, or "n2" for NRPPa. The result's `unmet` lists the
+    expectations that failed.
     """
     plan = load_scenario(scenario if isinstance(scenario, str) else Path(scenario))
     oai, config, out = (None if p is None else Path(p) for p in (oai_dir, gnb_config, out_dir))
+    if via not in ("t", "n2"):
+        raise BridgeError(f"a scenario runs via 't' or 'n2', not '{via}'")
+    if sctp_shim and not (oai and via == "n2"):
+        raise BridgeError("--sctp-shim is for real OAI; add --oai DIR and --via n2")
     if plan.random_access:
+        if via == "n2":
+            raise BridgeError(f"{plan.file}: NRPPa does not show a random access; leave out --via")
         if attach:
             raise BridgeError(f"{plan.file}: a random access needs a fresh start; use --oai DIR")
         return run_random_access(plan, oai, config, codebook, out, note)
@@ -79,8 +92,16 @@ def run_scenario(
         out.mkdir(parents=True, exist_ok=True)
     with (
         noted_warnings() as noted,
+        N2Run(base, Path(sctp_shim) if sctp_shim else None, note) as n2,
         open_radio(
-            plan, geometry, oai_dir=oai, gnb_config=config, attach=attach, out_dir=out, note=note
+            plan,
+            geometry,
+            oai_dir=oai,
+            gnb_config=config,
+            attach=attach,
+            out_dir=out,
+            note=note,
+            n2=n2 if via == "n2" else None,
         ) as radio,
     ):
         if radio.subcarrier_spacing_hz != 15e3 * 2**site.numerology:
@@ -88,7 +109,7 @@ def run_scenario(
                 f"the radio's subcarriers are {radio.subcarrier_spacing_hz / 1e3:g} kHz apart, "
                 f"but site {site.name} has numerology {site.numerology}; correct the site file"
             )
-        testbed = Testbed(plan, radio, note)
+        testbed = Testbed(plan, radio, note, n2.sources)
         server = testbed.play(site, book, changes, wire, out, progress)
         outcomes = _outcomes(plan, radio, testbed, server.catalog)
 
@@ -112,6 +133,9 @@ def run_scenario(
             codebooks_used=len(set(outcomes.codebook_id[outcomes.status == Status.decoded])),
             faults=_injected(plan),
             unmet=[],
+            via=via,
+            measured=int(np.isfinite([agent.source_s for agent in testbed.agents]).all(0).sum()),
+            standard_procedure=n2.costs({a.gnb: a.source_s for a in testbed.agents}),
         )
         summary = dataclasses.replace(summary, unmet=plan.unmet(summary.to_dict()))
         recorder.finish(summary)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,7 +13,7 @@ from oai_bridge.errors import BridgeError
 from oai_bridge.live.security import Security
 from oai_bridge.live.server import LmfServer
 from oai_bridge.live.t_source import TSource
-from oai_bridge.live.transport import Note
+from oai_bridge.live.transport import EpochSource, Note
 from oai_bridge.live.zmq_transport import open_agent_link, open_lmf_link
 from oai_bridge.lmf.decisions import Decisions
 from oai_bridge.scenario.faulty_agent import FaultyAgent
@@ -35,7 +35,12 @@ _OFFER_AHEAD_FRAMES = 300  # early enough for every acknowledgement, and under h
 
 
 class Testbed:
-    def __init__(self, scenario: Scenario, radio: Radio, note: Note) -> None:
+    """A gNB without one of the `sources` is read on its T socket."""
+
+    def __init__(
+        self, scenario: Scenario, radio: Radio, note: Note, sources: Mapping[int, EpochSource]
+    ) -> None:
+        self._sources = sources
         self.agents: list[FaultyAgent] = []
         self.decisions: dict[int, Decisions] = {}  # by epoch
         self._scenario, self._radio, self._note = scenario, radio, note
@@ -52,7 +57,7 @@ class Testbed:
     ) -> LmfServer:
         radio, self._wire = self._radio, wire
         with ExitStack() as stack:
-            lmf = stack.enter_context(open_lmf_link("tcp://127.0.0.1:*", Security()))
+            lmf = stack.enter_context(open_lmf_link("tcp://127.0.0.1:*", Security(), _quiet))
             server = LmfServer(
                 site,
                 codebook,
@@ -67,7 +72,7 @@ class Testbed:
                 # Written as it comes, like the logs, so that it survives a crash.
                 tee = (
                     stack.enter_context(Path(out_dir, f"gnb{gnb}.raw").open("wb"))
-                    if out_dir
+                    if out_dir and gnb not in self._sources
                     else None
                 )
                 agent = FaultyAgent(
@@ -76,8 +81,8 @@ class Testbed:
                     site=site,
                     gnb=gnb,
                     wire=wire,
-                    source=TSource(address, options, _quiet, tee),
-                    link=stack.enter_context(open_agent_link(lmf.endpoint, Security())),
+                    source=self._sources.get(gnb) or TSource(address, options, _quiet, tee),
+                    link=stack.enter_context(open_agent_link(lmf.endpoint, Security(), _quiet)),
                     note=_quiet,
                     batch=self._scenario.batch,
                 )
@@ -113,6 +118,7 @@ class Testbed:
                 server.change_codebook(site, codebook, radio.occasion(start)[0])
         self._wait(lambda: all(a.latest_epoch == epochs - 1 for a in self.agents), _DRAIN_S)
         self._wait(lambda: epochs - 1 in self.decisions and not server.pending, _DRAIN_S)
+        self._tick()  # a gNB that has not survived the run fails it
 
     def _keep(self, decisions: Decisions, latency_ms: Floats) -> None:
         frames, slots = self._wire.stamp(decisions.time_slots)

@@ -12,7 +12,7 @@ from oai_scenarios.emulated.gnb import EmulatedGnb
 from oai_scenarios.emulated.ue import EmulatedUe
 from oai_scenarios.errors import ScenarioError
 from oai_scenarios.geometry import Geometry
-from oai_scenarios.oai.config import GnbConfig
+from oai_scenarios.oai.config import GnbConfig, N2Peer
 from oai_scenarios.oai.launcher import LOOPBACK, Launcher
 from oai_scenarios.plan import plan_epochs
 from oai_scenarios.radio import Radio, Rig
@@ -22,6 +22,7 @@ from oai_scenarios.relay.control import DEFAULT_ENDPOINT, RelayControl
 from oai_scenarios.relay.rfsim import GnbPort, RfsimRelay
 from oai_scenarios.relay.stream import Address
 from oai_scenarios.scenario import Scenario
+from oai_scenarios.via_n2 import ViaN2
 
 RELAY_LOOKUP_S = 2.0
 
@@ -49,11 +50,15 @@ def open_radio(
     attach: Attach | bool | None = None,
     out_dir: Path | None = None,
     note: Note = no_note,
+    n2: ViaN2 | None = None,
 ) -> Iterator[Radio]:
     """Yield a radio in sync, and stop all that was started when the block ends in any way.
 
-    It is emulated unless `oai_dir` names an OAI build or `attach` running processes.
+    It is emulated unless `oai_dir` names an OAI build or `attach` running processes. With `n2`
+    the gNBs are measured by NRPPa, not on their T sockets.
     """
+    if attach and n2:
+        raise ScenarioError("--via n2 starts its gNBs itself, so it cannot go with --attach")
     if attach and oai_dir:
         raise ScenarioError("--oai starts OAI and --attach uses a running one; give only one")
     if gnb_config and not (attach or oai_dir):
@@ -63,13 +68,15 @@ def open_radio(
     carrier = config.carrier if config else Carrier()
     truths = plan_epochs(scenario, geometry, carrier.subcarrier_spacing_hz)
     with ExitStack() as parts:
-        builder = _Builder(parts, geometry.antennas, carrier, scenario.seed, note)
+        builder = _Builder(parts, geometry, carrier, scenario.seed, note, n2)
         if launcher:
             rig = builder.launched(launcher)
         elif attach:
             rig = builder.attached(Attach() if attach is True else attach)
         else:
             rig = builder.emulated()
+        if n2:
+            rig = replace(rig, checks=[n2.check, *rig.checks], n2_probe=n2.probe)
         radio = parts.enter_context(closing(Radio(scenario, geometry, truths, rig)))
         if rig.kind == "oai":
             note("waiting for the UE to synchronize")
@@ -80,16 +87,21 @@ def open_radio(
 @dataclass(frozen=True, slots=True)
 class _Builder:
     parts: ExitStack
-    antennas: dict[int, int]  # by gNB id
+    geometry: Geometry
     carrier: Carrier
     seed: int
     note: Note
+    n2: ViaN2 | None
+
+    @property
+    def antennas(self) -> dict[int, int]:
+        return self.geometry.antennas
 
     def emulated(self) -> Rig:
-        gnbs = [
-            self.parts.enter_context(EmulatedGnb(count, paced=not index))
-            for index, count in enumerate(self.antennas.values())
-        ]
+        gnbs: list[EmulatedGnb] = []
+        for gnb, count in self.antennas.items():
+            nrppa = self.n2.emulate(gnb, self.geometry.stated_trps(gnb, count)) if self.n2 else None
+            gnbs.append(self.parts.enter_context(EmulatedGnb(count, paced=not gnbs, nrppa=nrppa)))
         relay = self._relay([gnb.address for gnb in gnbs], list(self.antennas.values()))
         ue = self.parts.enter_context(EmulatedUe(relay.ue_address))
         checks = [part.check for part in (*gnbs, relay, ue)]
@@ -98,7 +110,11 @@ class _Builder:
 
     def launched(self, oai: Launcher) -> Rig:
         self.parts.enter_context(oai)
-        started = map(oai.start_gnb, self.antennas, self._oai_antennas())
+        peers = [
+            self._n2_peer(oai, *gnb)
+            for gnb in zip(self.antennas, self._oai_antennas(), strict=True)
+        ]
+        started = map(oai.start_gnb, self.antennas, self._oai_antennas(), peers)
         radio_addresses, t_addresses = zip(*started, strict=True)
         relay = self._relay(
             radio_addresses, self._oai_antennas(), slot_samples=self.carrier.even_slot_samples
@@ -128,6 +144,13 @@ class _Builder:
         gnbs = self._by_gnb(attach.gnb_addresses, "simulator addresses")
         relay = self._relay(list(gnbs.values()), self._oai_antennas(), attach.ue_port)
         return Rig("oai", self.carrier, relay.control_endpoint, t_addresses, [relay.check])
+
+    def _n2_peer(self, oai: Launcher, gnb: int, antennas: int) -> N2Peer | None:
+        if not self.n2:
+            return None
+        trps = self.geometry.stated_trps(gnb, antennas)
+        host, environment = self.n2.listen(gnb, trps, oai.config)
+        return N2Peer(host, trps, environment)
 
     def _oai_antennas(self) -> list[int]:
         """OAI runs with a power of two."""

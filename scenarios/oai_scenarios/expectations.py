@@ -44,6 +44,7 @@ class Bound(Settings):
 
 class Bounds(Settings):
     epochs: Bound | None = None
+    measured: Bound | None = None
     decoded: Bound | None = None
     fallback: Bound | None = None
     flagged: Bound | None = None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -33,6 +35,17 @@ class Geometry:
         """Receive antennas per gNB id, in rising order of id."""
         by_antenna = sorted(self.trps, key=lambda trp: (trp.gnb, trp.antenna))
         return {trp.gnb: trp.antenna + 1 for trp in by_antenna}
+
+    def stated_trps(self, gnb: int, antennas: int) -> dict[int, tuple[float, float, float]]:
+        """A gNB's TRPs as its configuration lists them: one per antenna, and none below 0."""
+        lows = [min(0.0, *axis) for axis in zip(*(t.position_m for t in self.trps), strict=True)]
+        own = {trp.antenna: trp for trp in self.trps if trp.gnb == gnb}
+        spare_ids = (n for n in itertools.count(1) if all(n != trp.id for trp in self.trps))
+        stated = {}
+        for trp in map(own.get, range(antennas)):
+            x, y, z = map(operator.sub, trp.position_m if trp else lows, lows)
+            stated[trp.id if trp else next(spare_ids)] = x, y, z
+        return stated
 
     def covers(self, x_m: float, y_m: float) -> bool:
         left, bottom, right, top = self.bounds_m

@@ -17,7 +17,7 @@ from oai_scenarios.relay.channel import LateChangeError
 from oai_scenarios.relay.control import Links, RelayControl
 from oai_scenarios.relay.stream import Address
 from oai_scenarios.scenario import Scenario
-from oai_scenarios.sync import SrsTiming, SyncWatch, TProbe, probe_delay_ns
+from oai_scenarios.sync import Probe, SrsTiming, SyncWatch, TProbe, probe_delay_ns
 from oai_tracer import ReadOptions
 from oai_tracer.events import TOA_EVENT
 
@@ -44,6 +44,7 @@ class Rig:
     checks: Sequence[Callable[[], None]] = ()
     version: str | None = None
     diagnosis: Callable[[], str] = field(default=str)
+    n2_probe: Callable[[int], Probe] | None = None  # by gNB id; None: read the T sockets
 
 
 class Radio:
@@ -54,9 +55,8 @@ class Radio:
         self.sample_rate_hz = rig.carrier.sample_rate_hz
         self.subcarrier_spacing_hz = rig.carrier.subcarrier_spacing_hz
         self.truths = truths
-        self.toa = (
-            scenario.oai_toa if rig.kind == "oai" else "oai"
-        )  # the value for `ReadOptions.toa`
+        # The value for `ReadOptions.toa`. NRPPa carries only the gNB's own estimate.
+        self.toa = scenario.oai_toa if rig.kind == "oai" and not rig.n2_probe else "oai"
         self._scenario, self._geometry, self._rig = scenario, geometry, rig
         self._carrier = rig.carrier
         self._control: RelayControl | None = RelayControl(rig.control_endpoint)
@@ -78,13 +78,9 @@ class Radio:
                 for antenna in range(count)
             }
         )
-        options = ReadOptions(sample_rate_hz=self.sample_rate_hz)
         deadline = time.monotonic() + SYNC_TIMEOUT_S
         with ExitStack() as probes:
-            watches = [
-                SyncWatch(probes.enter_context(TProbe(at, options)), self._carrier, n, self._now)
-                for at, n in zip(self.t_addresses.values(), antennas.values(), strict=True)
-            ]
+            watches = [self._watch(gnb, probes) for gnb in antennas]
             while waiting := [watch for watch in watches if not watch.timing]:
                 self._check_parts()
                 stopped = self._stalled() or self._status["state"] != "running"
@@ -154,6 +150,14 @@ class Radio:
         if not self._control:
             raise RuntimeError("the radio is closed")
         return self._control
+
+    def _watch(self, gnb: int, probes: ExitStack) -> SyncWatch:
+        if self._rig.n2_probe:
+            used = sorted(trp.antenna for trp in self._geometry.trps if trp.gnb == gnb)
+            return SyncWatch(self._rig.n2_probe(gnb), self._carrier, used, self._now)
+        options = ReadOptions(sample_rate_hz=self.sample_rate_hz)
+        probe = probes.enter_context(TProbe(self.t_addresses[gnb], options))
+        return SyncWatch(probe, self._carrier, range(self._geometry.antennas[gnb]), self._now)
 
     def _now(self) -> int:
         if control := self._control:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import BinaryIO, Self
+from typing import BinaryIO, Protocol, Self
 
 from oai_scenarios.carrier import Carrier
 from oai_scenarios.relay.stream import Address
@@ -27,6 +27,18 @@ def probe_delay_ns(antenna: int) -> float:
     return 100.0 + 50.0 * (antenna % 8)
 
 
+class Probe(Protocol):
+    """A gNB's measurements. `period` is the SRS's, in slots, if it is known beforehand."""
+
+    trouble: str  # why nothing is `enabled` yet
+    period: int | None
+
+    @property
+    def enabled(self) -> tuple[str, ...]: ...
+
+    def poll(self) -> list[Epoch]: ...
+
+
 class TProbe:
     """A T client for start-up: it waits for the socket, and keeps quiet about half occasions."""
 
@@ -39,6 +51,7 @@ class TProbe:
     ):
         self._connect = partial(TClient, *address, options, events=events, tee=tee)
         self._client: TClient | None = None
+        self.period: int | None = None
         self.trouble = f"the T socket {address[0]}:{address[1]} says nothing; is it in use?"
 
     def __enter__(self) -> Self:
@@ -77,9 +90,11 @@ class SrsTiming:
 class SyncWatch:
     """Follows one gNB until it has measured the probe delays in consecutive, regular occasions."""
 
-    def __init__(self, probe: TProbe, carrier: Carrier, antennas: int, clock: Callable[[], int]):
+    def __init__(
+        self, probe: Probe, carrier: Carrier, antennas: Iterable[int], clock: Callable[[], int]
+    ):
         self.probe, self._carrier, self._clock = probe, carrier, clock
-        self._expected_ns = [probe_delay_ns(antenna) for antenna in range(antennas)]
+        self._expected_ns = [probe_delay_ns(antenna) for antenna in antennas]
         self._slots: deque[int] = deque(maxlen=STEADY_OCCASIONS)
         self._trouble = "the gNB reports no SRS; it needs --phy-test, and do_SRS switched on"
         self.timing: SrsTiming | None = None
@@ -105,6 +120,7 @@ class SyncWatch:
             with suppress(ValueError):
                 (period,) = {later - earlier for earlier, later in pairwise(self._slots)}
                 if period > 0 and len(self._slots) == STEADY_OCCASIONS:
+                    period = self.probe.period or period  # missed occasions must not pass for it
                     self.timing = SrsTiming(period, slot % period)
 
     def _judge(self, toas_ns: Sequence[float | None]) -> str | None:

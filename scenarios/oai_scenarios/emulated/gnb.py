@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 import socket
 import time
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,12 +29,27 @@ PERIOD_SAMPLES = srs.PERIOD_SLOTS * srs.CARRIER.slot_samples
 PERIOD_S = PERIOD_SAMPLES / srs.CARRIER.sample_rate_hz
 
 
+class Nrppa(Protocol):
+    """The gNB's N2 end, where it has one."""
+
+    def await_request(self) -> None: ...
+
+    def measured(self, slots: int, toas_ns: Sequence[float]) -> None: ...
+
+
 class EmulatedGnb(Service):
     """`paced` holds the radio to real time; one gNB does so, and the others follow the UE."""
 
-    def __init__(self, antennas: int, *, paced: bool = True, wire: WireFormat = FORMATS["B"]):
+    def __init__(
+        self,
+        antennas: int,
+        *,
+        paced: bool = True,
+        wire: WireFormat = FORMATS["B"],
+        nrppa: Nrppa | None = None,
+    ):
         super().__init__()
-        self._paced, self._wire = paced, wire
+        self._paced, self._wire, self._nrppa = paced, wire, nrppa
         self._mixing = mixing_matrix(wire.mixing, antennas)
         self._sockets = [self._resources.enter_context(listen(("127.0.0.1", 0)))]
         self._sockets[0].settimeout(0.1)
@@ -63,6 +80,8 @@ class EmulatedGnb(Service):
         due = time.monotonic()
         while not self._stopping.wait(due - time.monotonic() if self._paced else 0):
             due = max(due, time.monotonic() - PERIOD_S / 2) + PERIOD_S  # no burst after a pause
+            if self._nrppa:
+                self._nrppa.await_request()
             occasion = srs.next_occasion(clock)
             clock += PERIOD_SAMPLES
             client.sendall(self._wire.silence(clock))
@@ -89,7 +108,11 @@ class EmulatedGnb(Service):
             fixed_point = np.rint(estimate.view(np.float64)).clip(-32767, 32767).astype("<i2")
             for antenna, row in enumerate(fixed_point):
                 self._tracer.emit(FREQUENCY_EVENT, **stamp, antenna=antenna, chest_f=row)
+        if not (self._nrppa or self._tracer.wants(TOA_EVENT)):
+            return
+        toas_ns = [first_path_ns(row, srs.CARRIER.subcarrier_spacing_hz) for row in estimate]
+        if self._nrppa:
+            self._nrppa.measured(occasion, toas_ns)
         if self._tracer.wants(TOA_EVENT):
-            toas_ns = [first_path_ns(row, srs.CARRIER.subcarrier_spacing_hz) for row in estimate]
             whole = [NOT_HEARD_NS if math.isnan(toa) else round(toa) for toa in toas_ns]
             self._tracer.emit(TOA_EVENT, **stamp, toa_ns=np.array(whole, "<i2"))

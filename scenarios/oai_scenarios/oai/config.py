@@ -20,6 +20,7 @@ from oai_scenarios.errors import ScenarioError
 MIN_RX_TO_TX_SLOTS = 6  # what OAI's UE needs on the simulator
 WIDEST_ZERO_CORRELATION_ZONE = 15  # with the examples' 13, a UE at 1210 m sends "another" preamble
 MAX_INCLUDE_DEPTH = 10  # libconfig's own limit
+MAX_TRPS = 64
 MAX_UES = 16  # OAI's MAX_MOBILES_PER_GNB, for each of which it keeps an SRS slot
 PHY_TEST_UE = 1  # the place among them of a phy-test UE; the first to register has 0
 # By dl_UL_TransmissionPeriodicity, TS 38.331's TDD-UL-DL-Pattern.
@@ -28,6 +29,7 @@ TDD_PERIODS_MS = (0.5, 0.625, 1, 1.25, 2, 2.5, 5, 10)
 Places = Mapping[int, tuple[float, float, float]]  # metres by TRP id, in the order of the antennas
 
 _AXES = "TRPxAxis", "TRPyAxis", "TRPzAxis"
+_STEPS_PER_M = 1000, 100, 10  # by `Units`, which OAI of 2026 has: NRPPa's XYZ unit
 _ADDRESS_KEY = re.compile(r"ip_?addr|ipv[46]|_address$", re.IGNORECASE)
 _INCLUDE = re.compile(r'^[ \t]*@include[ \t]+"(.*)"', re.MULTILINE)
 # libconf cannot read `mcc = 001`. Strings are matched so that they are left alone.
@@ -54,10 +56,11 @@ class SrsPlan:
 
 @dataclass(frozen=True, slots=True)
 class N2Peer:
-    """What a gNB needs to speak NRPPa: its AMF's address, and its TRPs."""
+    """What a gNB needs to speak NRPPa: its AMF's address, its TRPs, and any shim for SCTP."""
 
     amf_host: str
     trps: Places
+    environment: Mapping[str, str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +113,10 @@ class GnbConfig:
         )
 
     @property
+    def antennas(self) -> int:
+        return int(self._first(self.tree, "RUs").get("nb_rx", 1))
+
+    @property
     def has_trps(self) -> bool:
         return isinstance(self.tree, dict) and "positioning_config" in self.tree
 
@@ -118,13 +125,12 @@ class GnbConfig:
         if not self.has_trps:
             raise ScenarioError(f"{self.path}: has no 'positioning_config' section with the TRPs")
         section = self._first(self.tree, "positioning_config")
-        columns = [section.get(key) for key in ("TRPIDs", *_AXES)]
-        ids = columns[0] if isinstance(columns[0], list | tuple) else ()
-        count = section.get("NumTRPs", len(ids))
-        if not (isinstance(count, int) and count > 0):
-            raise ScenarioError(f"{self.path}: positioning_config needs NumTRPs, at least 1")
+        count = section.get("NumTRPs")
+        if not (isinstance(count, int) and 0 < count <= MAX_TRPS):
+            raise ScenarioError(f"{self.path}: positioning_config needs NumTRPs, 1 to {MAX_TRPS}")
         lists = []
-        for key, values in zip(("TRPIDs", *_AXES), columns, strict=True):
+        for key in "TRPIDs", *_AXES, "Units":
+            values = section.get(key, [0] * count if key == "Units" else None)
             listed = list(values[:count]) if isinstance(values, list | tuple) else []
             if len(listed) < count or not all(isinstance(value, int) for value in listed):
                 raise ScenarioError(
@@ -133,12 +139,10 @@ class GnbConfig:
             lists.append(listed)
         if len(set(lists[0])) < count:
             raise ScenarioError(f"{self.path}: TRPIDs names a TRP twice")
-        if unknown := [key for key in section if "unit" in str(key).lower()]:
-            raise ScenarioError(
-                f"{self.path}: positioning_config has '{unknown[0]}', but only the form of "
-                "NRPPA_Procedures is known, in millimetres; give the TRPs as a table"
-            )
-        return {i: (x / 1e3, y / 1e3, z / 1e3) for i, x, y, z in zip(*lists, strict=True)}
+        if not set(lists[-1]) <= set(range(len(_STEPS_PER_M))):
+            raise ScenarioError(f"{self.path}: Units are 0 (mm), 1 (cm) or 2 (dm)")
+        lists[-1] = [_STEPS_PER_M[unit] for unit in lists[-1]]
+        return {i: (x / n, y / n, z / n) for i, x, y, z, n in zip(*lists, strict=True)}
 
     @property
     def srs_is_word(self) -> bool | None:

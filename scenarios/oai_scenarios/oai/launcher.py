@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import mmap
 import shutil
 import socket
 import tempfile
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Self
 
 from oai_scenarios.errors import ScenarioError
-from oai_scenarios.oai.config import GnbConfig, simulator_section, ue_config
+from oai_scenarios.oai.config import GnbConfig, N2Peer, simulator_section, ue_config
 from oai_scenarios.oai.process import Softmodem
 from oai_scenarios.relay.base import Note, no_note
 from oai_scenarios.relay.stream import Address
+from oai_tracer.versions import NRPPA_BRANCH_MARK
 
 LOOPBACK = "127.0.0.1"
 BUILD_FOLDERS = (".", "cmake_targets/ran_build/build", "ran_build/build", "build", "bin")
@@ -25,6 +27,8 @@ POLL_S = 0.05
 # Without a tunnel, a thread of the 2026 UE can end before it has been named, which OAI asserts on.
 UE_START_RACE = "Error in pthread_setname_np"
 UE_STARTS = 8
+UE_FILES = "reconfig.raw", "rbconfig.raw"  # a phy-test gNB leaves these for its UE
+SRS_WORDS = b"none, periodic"  # in the help of `do_SRS`, since it takes a word and no number
 
 
 class Launcher:
@@ -67,19 +71,38 @@ class Launcher:
         match = self.softmodems[0].search(r"Abrev\. Hash: (\w+) Date: (.*)")
         return f"{match[1]} of {match[2].strip()}" if match else "unknown commit"
 
-    def start_gnb(self, gnb_id: int, antennas: int) -> tuple[Address, Address]:
+    def start_gnb(
+        self, gnb_id: int, antennas: int, n2: N2Peer | None = None
+    ) -> tuple[Address, Address]:
         """Returns the addresses of the gNB's simulator and of its T socket, once it is running."""
+        if n2 and not _mentions(self._build / "nr-softmodem", NRPPA_BRANCH_MARK.encode()):
+            raise ScenarioError(f"{self._build}: --via n2 needs a build of branch NRPPA_Procedures")
+        if n2 and not self._folders:
+            # NGAP runs only with --sa, and such a gNB writes no files for a phy-test UE.
+            self.start_gnb(gnb_id, antennas)
+            files = [self._folders[0] / name for name in UE_FILES]
+            self.wait_for(lambda: all(map(Path.exists, files)), "the gNB wrote no files for its UE")
+            self.softmodems.pop().close()
         radio_port, t_port, gtp_port = _free_ports(3)
         simulator = simulator_section("server", radio_port, listed=self.listed_simulator)
-        text = self.config.derive(antennas, gtp_port, simulator, random_access=self._random_access)
+        text = self.config.derive(
+            antennas,
+            gtp_port,
+            simulator,
+            random_access=self._random_access,
+            srs_is_word=self._srs_is_word(),
+            n2=n2,
+        )
         config = self._write(f"gnb{gnb_id}{self.config.path.suffix.lower()}", text)
-        options = ["--T_stdout", "2", "--T_nowait", "--T_port", str(t_port)]
-        if not self._random_access:
+        options = [self._mode, "--T_stdout", "2", "--T_nowait", "--T_port", str(t_port)]
+        if n2:
+            options = ["--sa"]
+        elif not self._random_access:
             # No data: PUSCH would bring a timing advance, and HARQ feedback slows the simulator.
             options += ["-U", "0", "-D", "0"]
         # The gNB leaves files for the UE in its working folder; old ones must not be found.
         self._folders.append(Path(self._running.enter_context(tempfile.TemporaryDirectory())))
-        gnb = self._start("nr-softmodem", config, self._folders[-1], options)
+        gnb = self._start("nr-softmodem", config, self._folders[-1], options, n2 and n2.environment)
         self.wait_for(lambda: gnb.search("No connected device"), f"{gnb.name} did not start")
         return (LOOPBACK, radio_port), (LOOPBACK, t_port)
 
@@ -89,7 +112,7 @@ class Launcher:
         config = self._write(
             "ue.conf", ue_config(simulator_section(*server, listed=self.listed_simulator))
         )
-        return self._start("nr-uesoftmodem", config, self._folders[0], [])
+        return self._start("nr-uesoftmodem", config, self._folders[0], [self._mode])
 
     def check(self) -> None:
         for softmodem in self.softmodems:
@@ -122,10 +145,25 @@ class Launcher:
         path.write_text(text, encoding="utf-8")
         return path
 
-    def _start(self, program: str, config: Path, folder: Path, options: Sequence[str]) -> Softmodem:
+    def _srs_is_word(self) -> bool | None:
+        """A number ends a gNB that wants a word, and a word leaves an older one without SRS."""
+        if _mentions(self._build / "nr-softmodem", SRS_WORDS):
+            return True
+        with suppress(ScenarioError):
+            return GnbConfig.load(find_example(self._build)).srs_is_word
+        return None
+
+    def _start(
+        self,
+        program: str,
+        config: Path,
+        folder: Path,
+        options: Sequence[str],
+        environment: Mapping[str, str] | None = None,
+    ) -> Softmodem:
         self._note(f"starting {program} as {config.stem}")
-        command = [str(self._build / program), "-O", str(config), "--rfsim", self._mode, *options]
-        softmodem = Softmodem(config.stem, command, folder, config.with_suffix(".log"))
+        command = [str(self._build / program), "-O", str(config), "--rfsim", *options]
+        softmodem = Softmodem(config.stem, command, folder, config.with_suffix(".log"), environment)
         self.softmodems.append(self._running.enter_context(closing(softmodem)))
         return softmodem
 
@@ -146,6 +184,16 @@ def find_example(build: Path) -> Path:
         if (folder / EXAMPLE_CONFIG).is_file():
             return folder / EXAMPLE_CONFIG
     raise ScenarioError(f"{build}: not in an OAI tree with its examples; pass --gnb-config FILE")
+
+
+def _mentions(program: Path, text: bytes) -> bool:
+    with (
+        program.open("rb") as file,
+        suppress(ValueError),  # an empty file cannot be mapped
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content,
+    ):
+        return content.find(text) >= 0
+    return False
 
 
 def _free_ports(count: int) -> list[int]:

@@ -7,7 +7,7 @@ import re
 import shutil
 import signal
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -50,14 +50,25 @@ def _without_privileges() -> Sequence[str]:
 
 
 class Softmodem:
-    def __init__(self, name: str, command: Sequence[str], folder: Path, log: Path):
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str],
+        folder: Path,
+        log: Path,
+        environment: Mapping[str, str] | None = None,
+    ):
         self.name, self.log = name, log
         libraries = [str(Path(command[0]).parent), os.environ.get("LD_LIBRARY_PATH")]
         with log.open("wb") as output:
             self._process = subprocess.Popen(
                 [*_without_privileges(), *command],
                 cwd=folder,
-                env={**os.environ, "LD_LIBRARY_PATH": ":".join(filter(None, libraries))},
+                env={
+                    **os.environ,
+                    **(environment or {}),
+                    "LD_LIBRARY_PATH": ":".join(filter(None, libraries)),
+                },
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,
