@@ -6,6 +6,7 @@ import os
 import select
 import time
 import uuid
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -134,6 +135,7 @@ class N2Run:
             "responses": [sent for sent in counted if sent.measures and sent.uplink],
         }
         return {
+            "agents": dict(sum((source.counts for source in self.sources.values()), Counter())),
             "messages": {name: len(part) for name, part in parts.items()},
             "bytes": {name: sum(s.nrppa_bytes for s in part) for name, part in parts.items()},
             "ip_bytes": {n: sum(ip_bytes(s.ngap_bytes) for s in part) for n, part in parts.items()},

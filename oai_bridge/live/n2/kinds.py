@@ -34,6 +34,8 @@ class GnbKind:
     step_k: int | None  # the granularity to ask for; None: the request has no quantities
     stamps_occasion: bool = False  # an answer's time stamp is known to be its SRS's slot
     quiet_s: float = 0.0  # how long the core's LMF has the gNB to itself after an answer
+    settle_s: float = 0.0  # after NG Setup, while it is still starting
+    rests: bool = False  # it forgets a request that comes right after an answer
     rounding: Rounding = "3gpp"
     failed_k1: int | None = None  # the valid-looking value of a TRP that heard nothing
 
@@ -87,6 +89,8 @@ KINDS = (
         srs_counts=(1, 1, 1, 1),
         step_k=None,
         stamps_occasion=True,
+        settle_s=1.0,
+        rests=True,
         rounding="oai",
         failed_k1=OAI_VERSIONS["nrppa"].failed_k1,
     ),

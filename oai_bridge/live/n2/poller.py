@@ -28,6 +28,8 @@ from oai_tracer import Epoch
 _FIRST_WAIT_S, _LEAST_WAIT_S, _LONGEST_WAIT_S = 0.5, 0.05, 5.0
 _CORE_WAIT_S = 1.0
 _PAUSE_S = 0.1  # after a failure, so that a gNB that fails at once is not flooded
+_LONGEST_REST_S = 0.015
+_PATIENCE = 1.5  # times the usual wait: a lost request then costs one occasion
 _SILENT_REQUESTS = 4
 _REMEMBERED = 8
 
@@ -57,9 +59,9 @@ class Poller:
         self.grammar, self._transaction = settings.kind.grammar, 0
         self.stop()
 
-    def start(self) -> None:
+    def start(self, now_s: float) -> None:
         """The gNB has completed NG Setup."""
-        self.running, self.wake_s = True, 0.0
+        self.running, self.wake_s, self._rest_until_s = True, 0.0, now_s + self._kind.settle_s
 
     def stop(self) -> None:
         """The gNB has gone, or begins anew."""
@@ -67,7 +69,7 @@ class Poller:
         self.ues.release()
         self._answers.restart()
         self._asked: dict[int, _Asked] = {}
-        self._busy_until_s = self._core_until_s = 0.0
+        self._busy_until_s = self._core_until_s = self._rest_until_s = 0.0
         self._wait_s, self._silent, self._core_open = _FIRST_WAIT_S, 0, 0
         self._wants_trps = self._kind.can_state(self._places_m)
         self._activated: Ue | None = None
@@ -89,13 +91,28 @@ class Poller:
                 self._busy_until_s, self._activated = 0.0, None
                 self.wake()
 
+    @property
+    def waits_alone(self) -> bool:
+        """Whether only requests of ours are open."""
+        return bool(self._asked) and not self._core_open
+
+    def has_asked(self, nrppa: bytes) -> bool:
+        try:
+            message = decode_message(nrppa, self.grammar)
+        except CodecError:
+            return False
+        asked = message and self._asked.get(message.transaction)
+        return bool(
+            asked and message and message.name.startswith(asked.name.removesuffix("Request"))
+        )
+
     def request(self, now_s: float) -> Request | None:
-        self.wake_s = max(self._busy_until_s, self._core_until_s)
+        self.wake_s = max(self._busy_until_s, self._core_until_s, self._rest_until_s)
         if now_s < self.wake_s:
             return None
         if self._busy_until_s and self._transaction in self._asked:
             self._give_up(self._asked[self._transaction])
-        self._busy_until_s = 0.0
+        self._busy_until_s, self._core_open = 0.0, 0
         message, ue = self._next(now_s)
         if not message:
             self.wake_s = unknown.ask_at_s if (unknown := self.ues.unknown) else math.inf
@@ -107,7 +124,9 @@ class Poller:
         self._asked.pop((self._transaction - _REMEMBERED) % TRANSACTIONS, None)
         self._asked[self._transaction] = _Asked(message.name, ue, now_s)
         period_s = ue.srs.period / self._slots_per_frame / 100 if message.srs and ue else 0.0
-        self.wake_s = self._busy_until_s = now_s + 2 * max(self._wait_s, period_s, _LEAST_WAIT_S)
+        self.wake_s = self._busy_until_s = now_s + _PATIENCE * max(
+            self._wait_s, period_s, _LEAST_WAIT_S
+        )
         return Request(encode_message(message), carrier)
 
     def answer(self, nrppa: bytes, now_s: float, unix_s: float) -> Epoch | None:
@@ -130,6 +149,8 @@ class Poller:
             # A simulated radio is slower than its slots say, so the wait is learned.
             waited_s = min(now_s - asked.sent_s, _LONGEST_WAIT_S)
             self._wait_s = max(waited_s, 0.9 * self._wait_s + 0.1 * waited_s)
+            if self._kind.rests:
+                self._rest_until_s = now_s + min(waited_s / 4, _LONGEST_REST_S)
             return self._measured(pdu, asked.ue, unix_s)
         if message and message.name == asked.name.replace("Request", "Response"):
             self._learn(message, asked.ue)
@@ -137,7 +158,7 @@ class Poller:
             self._counts["failures"] += 1
             self._note(f"the gNB refuses a {asked.name}: {message and message.cause}")
             self._move_on(asked)
-            self._busy_until_s = now_s + _PAUSE_S
+            self._rest_until_s = now_s + _PAUSE_S
         return None
 
     def _next(self, now_s: float) -> tuple[Message | None, Ue | None]:

@@ -83,8 +83,8 @@ class Proxy:
         if (head := data[:2]) not in _FROM_GNB:
             return self._ends.to_core(frame)
         if head == n2.SETUP_REQUEST:
-            return self._set_up(frame)
-        if head in n2.UPLINK_NRPPA and ROUTING_ID in data and self._is_ours(data, now_s):
+            return self._set_up(frame, now_s)
+        if head in n2.UPLINK_NRPPA and self._is_ours(data, now_s):
             return None
         self._ends.to_core(frame)
         if head in n2.UPLINK_NRPPA:
@@ -106,14 +106,14 @@ class Proxy:
             self._poller.core_asks(now_s)
         elif head == n2.SETUP_RESPONSE:
             self._note("the gNB has completed NG Setup with the core")
-            self._poller.start()
+            self._poller.start(now_s)
         elif head == n2.SETUP_FAILURE:
             self._setup = None  # it is the gNB's to try again; OAI aborts on a second answer
             self._note("the core refuses the gNB's NG Setup; compare their PLMN, TAC and slices")
         else:
             self._follow_ues(head, frame, now_s)
 
-    def _set_up(self, frame: Frame) -> None:
+    def _set_up(self, frame: Frame, now_s: float) -> None:
         self.gnb_lost()
         self._setup = frame
         if self._ends.has_core:
@@ -123,15 +123,21 @@ class Proxy:
         except CodecError as error:
             return self._note(f"the gNB's NG Setup cannot be answered: {error}")
         self._note("the gNB has completed NG Setup")
-        self._poller.start()
+        self._poller.start(now_s)
 
     def _is_ours(self, data: bytes, now_s: float) -> bool:
+        if not (ROUTING_ID in data or self._poller.waits_alone):
+            return False
         try:
             transport = n2.decode_transport(data)
         except CodecError:
             return False
         if transport.routing_id != ROUTING_ID:
-            return False
+            # OAI echoes the Routing ID from memory that it has freed, so only its length is sure.
+            alike = len(transport.routing_id) == len(ROUTING_ID) and self._poller.waits_alone
+            if not (alike and self._poller.has_asked(transport.nrppa)):
+                return False
+            self._counts["garbled_routing_ids"] += 1
         self._count(True, data, transport.nrppa)
         if epoch := self._poller.answer(transport.nrppa, now_s, self._ends.unix_s()):
             self._ends.deliver(epoch)
