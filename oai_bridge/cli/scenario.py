@@ -17,6 +17,7 @@ from oai_bridge.cli.console import (
     print_text,
     progress_bar,
 )
+from oai_bridge.cli.input_options import ForceFlag
 from oai_bridge.cli.options import CodebookOption, OutOption
 from oai_bridge.cli.summary import print_summary
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from oai_bridge.scenario.access import AccessSummary
     from oai_bridge.scenario.run import ScenarioSummary
     from oai_scenarios import Attach
+
+_RADIO_FILES = "gnb*.raw", "gnb*.log", "gnb*.conf", "gnb*.y*ml", "ue.conf", "ue.log"
 
 app = typer.Typer()
 group = typer.Typer(help="Multi-TRP scenarios on the RFsimulator.", no_args_is_help=True)
@@ -69,16 +72,23 @@ def run(
     ] = None,
     codebook: CodebookOption = None,
     out: OutOption = None,
+    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a scenario live; exit 1 if it misses what it expects."""
+    from oai_bridge.folder import RUN_FILES, guard_folder
     from oai_bridge.scenario.run import run_scenario
+    from oai_scenarios import load_scenario
 
     if not attach and (t_socket or gnb or control):
         raise typer.BadParameter("--t-socket, --gnb and --control need --attach")
+    inputs = [scenario, *load_scenario(scenario).inputs, gnb_config, codebook, sctp_shim]
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with progress_bar("epochs") as progress:
+        with (
+            guard_folder(out, [*RUN_FILES, *_RADIO_FILES], inputs, force),
+            progress_bar("epochs") as progress,
+        ):
             summary = run_scenario(
                 scenario,
                 oai_dir=oai,

@@ -7,13 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import pymap3d
-
 from oai_bridge.errors import BridgeError
 from oai_bridge.inputs.nrppa_sources import looks_like_nrppa, pdu_batches
 from oai_codec import CodecError
 from oai_codec.procedures.messages import decode_message
-from oai_codec.procedures.trps import Triple, Trp
+from oai_codec.procedures.trps import Trp
 from oai_scenarios.oai.config import GnbConfig
 from oai_tracer import InputWarning
 from oai_tracer.capture.files import is_capture
@@ -75,7 +73,7 @@ def _same_gnb(known: dict[int, Trp], trps: Iterable[Trp]) -> bool:
 
 def _site_trps(name: str, gnbs: list[list[Trp]]) -> list[dict[str, Any]]:
     every = [(gnb, trp) for gnb, trps in enumerate(gnbs, 1) for trp in trps]
-    positions_m = _positions_m(name, [trp for _, trp in every])
+    places = _places(name, [trp for _, trp in every])
     renumber = len({trp.id for _, trp in every}) < len(every)
     if renumber:
         _warn(f"{name}: its gNBs use the same TRP ids, so the site numbers the TRPs anew")
@@ -84,42 +82,41 @@ def _site_trps(name: str, gnbs: list[list[Trp]]) -> list[dict[str, Any]]:
             "id": place + 1 if renumber else trp.id,
             "antenna": place,
             "label": f"TRP {trp.id} of gNB {gnb}" if renumber else str(trp.id),
-            "position_m": position_m,
+            **at,
         }
         | ({"gnb": gnb} if len(gnbs) > 1 else {})
-        for place, ((gnb, trp), position_m) in enumerate(zip(every, positions_m, strict=True))
+        for place, ((gnb, trp), at) in enumerate(zip(every, places, strict=True))
     ]
     return sorted(rows, key=lambda row: int(str(row["id"])))
 
 
-def _positions_m(name: str, trps: list[Trp]) -> list[list[float]]:
-    """Places in WGS84 become metres east, north and up of the first TRP's origin."""
+def _places(name: str, trps: list[Trp]) -> list[dict[str, Any]]:
     if unplaced := [trp.id for trp in trps if not trp.position_m]:
         raise BridgeError(
             f"{name}: gives no coordinates for TRPs {unplaced}; ask the gNB for geographical "
             "coordinates, or give a table"
         )
-    first = trps[0].origin_wgs84
-    if any((trp.origin_wgs84 is None) != (first is None) for trp in trps):
+    if len({trp.origin_wgs84 is None for trp in trps}) > 1:
         raise BridgeError(f"{name}: only some TRPs are placed in WGS84; give a table of them all")
     if len(origins := {trp.origin_id for trp in trps}) > 1:
         _warn(f"{name}: the TRPs name {len(origins)} origins, which were taken to be one point")
-    if first:
-        _warn(
-            f"{name}: the site's origin is at latitude {first[0]:.8f}, longitude {first[1]:.8f} "
-            f"and {first[2]:g} m above the ellipsoid; give --ue-height from there"
-        )
-    return [[round(float(value), 3) + 0.0 for value in _local_m(trp, first)] for trp in trps]
+    if trps[0].origin_wgs84:
+        _warn(f"{name}: its heights are above the ellipsoid; give --ue-height in the same way")
+    return list(map(_place, trps))
 
 
-def _local_m(trp: Trp, origin: Triple | None) -> Iterable[float]:
+def _place(trp: Trp) -> dict[str, Any]:
+    from pymap3d.enu import enu2geodetic  # type: ignore[import-untyped, unused-ignore]
+
     assert trp.position_m
-    if not (origin and trp.origin_wgs84):
-        return trp.position_m
-    local: Triple = pymap3d.geodetic2enu(
-        *pymap3d.enu2geodetic(*trp.position_m, *trp.origin_wgs84), *origin
-    )
-    return local
+    if not trp.origin_wgs84:
+        return {"position_m": list(trp.position_m)}
+    latitude, longitude, height_m = map(float, enu2geodetic(*trp.position_m, *trp.origin_wgs84))
+    return {
+        "latitude": round(latitude, 9),
+        "longitude": round(longitude, 9),
+        "height_m": round(height_m, 3),
+    }
 
 
 def _warn(text: str) -> None:

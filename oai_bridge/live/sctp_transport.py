@@ -88,7 +88,7 @@ class SctpLmfLink:
         self._read_s, self._stale = time.monotonic(), False
 
     def receive(self, timeout_s: float) -> Iterator[FromAgent | FromGnb]:
-        filenos = [opened.fileno() for opened in (self._listener, *self._gnbs)]
+        filenos = [self._listener.fileno(), *(own.fileno() for own in self._gnbs)]
         yield from self._tables.receive(timeout_s, filenos)
         while len(self._gnbs) < _MAX_ASSOCIATIONS and (accepted := self._listener.accept()):
             self._gnbs[accepted] = None
@@ -112,8 +112,9 @@ class SctpLmfLink:
                 peer.send(ngap_frame(wrap_ngap(pdu, uplink=False)))
 
     def close(self) -> None:
-        for opened in self._listener, *self._gnbs:
-            opened.close()
+        self._listener.close()
+        for association in self._gnbs:
+            association.close()
 
     def _read(self, association: Association) -> FromGnb | None:
         try:

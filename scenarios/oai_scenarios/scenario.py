@@ -97,6 +97,11 @@ class Scenario(Settings):
         return self._file.stem
 
     @property
+    def inputs(self) -> list[str | Path]:
+        """The site and the path's table, which a run reads."""
+        return [self.site, *([self.path.file] if isinstance(self.path, CsvPath) else [])]
+
+    @property
     def codebook_changes(self) -> list[CodebookChange]:
         changes = [fault for fault in self.faults if isinstance(fault, CodebookChange)]
         return sorted(changes, key=lambda change: change.start)

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import shutil
 import socket
 import subprocess
 import sys
@@ -16,7 +17,7 @@ import zmq
 
 from oai_bridge.codebooks import codebook_site, site_codebook
 from oai_bridge.errors import BridgeError
-from oai_bridge.live.security import Security
+from oai_bridge.live.security import Security, load_keys
 from oai_bridge.locate.locator import native_cells
 from oai_bridge.sites import load_site
 from oai_codec.codebook import save_codebook
@@ -210,13 +211,20 @@ def test_curve_admits_only_listed_agents_and_bad_peers_are_told_why(network, cli
     wait_for(lambda: "reading GNB_PHY" in stranger.err.read_text(), "the stranger's start")
     network.expect(lmf, 60, cause="missing")
     assert "gNB 2" not in lmf.err.read_text()
+    key = load_keys(tmp_path / "stranger.key")[0].decode()
+    assert [end.err.read_text().count(key) for end in (lmf, stranger)] == [1, 1]
+    shutil.copy(tmp_path / "stranger.key", tmp_path / "agents")
+    network.expect(lmf, status="decoded")
     stranger.kill()
+
+    keyless = network.agent(2)
+    wait_for(lambda: "--secret-key" in keyless.err.read_text(), "the agent's advice")
+    wait_for(lambda: "handshake has failed" in lmf.err.read_text(), "the LMF side's advice")
+    keyless.kill()
 
     other_terms = network.agent(2, *keys("agents/gnb"), "--ie-id", "60000")
     assert other_terms.wait(TIMEOUT_S) == 2
     assert "ie_id = 65000" in other_terms.err.read_text()
-    network.agent(2, *keys("agents/gnb"))
-    network.expect(lmf, status="decoded")
 
 
 def test_a_gnb_whose_clock_is_ahead_shows_in_the_latency(network):

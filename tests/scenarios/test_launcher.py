@@ -82,6 +82,21 @@ def test_the_derived_configuration(config):
     assert (gnb.do_CSIRS, gnb.servingCellConfigCommon[0].zeroCorrelationZoneConfig) == (0, 15)
 
 
+@pytest.mark.parametrize(
+    ("help_text", "example", "value"),
+    [("(none, periodic, or aperiodic)", None, "periodic"), ("", '"none"', "periodic"), ("", 0, 1)],
+)
+def test_do_srs_is_written_as_the_build_takes_it(tmp_path, help_text, example, value):
+    case = Path(__file__).parents[1] / "cases/do-srs-string/gnb.conf"
+    build = fake_build(tmp_path, f"# {help_text}\n{RUNS}")
+    if example is not None:
+        (build / launcher.EXAMPLE_CONFIG).parent.mkdir(parents=True)
+        (build / launcher.EXAMPLE_CONFIG).write_text(f"gNBs = ({{ do_SRS = {example}; }});")
+    with launcher.Launcher(build, case, tmp_path / "out") as oai:
+        oai.start_gnb(1, 4)
+    assert libconf.loads((tmp_path / "out/gnb1.conf").read_text()).gNBs[0].do_SRS == value
+
+
 def test_yaml_stays_yaml(tmp_path):
     (tmp_path / "gnb.yaml").write_text(
         "gNBs: [{do_SRS: none, amf_ip_address: [{ipv4: 192.0.2.1}]}]\n"

@@ -66,10 +66,15 @@ def decode_transport(data: bytes) -> Transport:
 
 
 def read_ue(data: bytes) -> tuple[UeIds, bool]:
-    """A UE-associated message's UE, and whether the message lists a PDU session that is set up."""
-    ies = _decode(data)
-    if not (ue := _ue_ids(ies)):
+    """A UE-associated message's UE, and whether the message lists a PDU session that is set up.
+
+    The other IEs stay unread, so that one which pycrate refuses does not hide a UE.
+    """
+    _, message = per.decode("NgapPdu", data)
+    ies = per.decode_body(message["body"]) if message else {}
+    if not ies.keys() >= {_IE_AMF_UE, _IE_RAN_UE}:
         raise CodecError("NGAP message without a UE's two ids")
+    ue = UeIds(per.decode("AmfUeID", ies[_IE_AMF_UE]), per.decode("RanUeID", ies[_IE_RAN_UE]))
     return ue, any(ie in ies for ie in _IES_SESSIONS)
 
 

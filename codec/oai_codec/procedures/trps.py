@@ -91,9 +91,10 @@ def _read_trp(item: per.Tree) -> Trp:
     fields = {"pci": facts.get("pci")}
     if cell := facts.get("cell"):
         kind, bits = cell["identity"]
-        if kind == "nr":
-            kind = int.from_bytes(bits[0]) >> 4
-        fields |= {"plmn": cell["plmn"], "cell_id": kind if isinstance(kind, int) else None}
+        if kind in ("lte", "other"):
+            raise TypeError  # no TRP has such a cell, but a standard one can be misread as it
+        cell_id = int.from_bytes(bits[0]) >> 4 if kind == "nr" else kind
+        fields |= {"plmn": cell["plmn"], "cell_id": cell_id}
     if "place" in facts:
         fields |= _read_place(*facts["place"]["form"])
     return Trp(id=item["trpID"], **fields)

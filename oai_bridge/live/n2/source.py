@@ -142,7 +142,8 @@ class N2Source:
         if self._gnb and self._dialer and (self._held or not self._core):
             self._reach_core(self._dialer, now_s)
         gnb, core = self._gnb, self._core
-        readers, writers = [self._listener, *self._callers], []
+        readers: list[Listener | Association] = [self._listener, *self._callers]
+        writers = []
         for end, other in (gnb, core), (core, gnb):
             if (
                 end
@@ -155,15 +156,15 @@ class N2Source:
         readable, writable, _ = select.select(readers, writers, (), wait_s)
         now_s = time.monotonic()
         for ready in readable:
-            if ready is self._listener:
+            if isinstance(ready, Listener):
                 self._accept()
             else:
                 self._read(ready, now_s)
-        for ready in writable:
+        for end in writable:
             try:
-                ready.flush()
+                end.flush()
             except OSError:
-                self._drop(ready)
+                self._drop(end)
 
     def _ask(self, now_s: float) -> None:
         try:

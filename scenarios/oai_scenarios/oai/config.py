@@ -187,9 +187,9 @@ class GnbConfig:
         if n2:
             self._first(tree, "gNBs")["amf_ip_address"] = ({"ipv4": n2.amf_host},)
             axes_mm = zip(*([round(1e3 * m) for m in at] for at in n2.trps.values()), strict=True)
-            section = {"NumTRPs": len(n2.trps), "TRPIDs": list(n2.trps)}
+            listed = {"NumTRPs": len(n2.trps), "TRPIDs": list(n2.trps)}
             tree["positioning_config"] = (
-                section | dict(zip(_AXES, map(list, axes_mm), strict=True)),
+                listed | dict(zip(_AXES, map(list, axes_mm), strict=True)),
             )
         return str(yaml.safe_dump(tree) if _is_yaml(self.path) else libconf.dumps(tree))
 

@@ -102,7 +102,9 @@ class Launcher:
             options += ["-U", "0", "-D", "0"]
         # The gNB leaves files for the UE in its working folder; old ones must not be found.
         self._folders.append(Path(self._running.enter_context(tempfile.TemporaryDirectory())))
-        gnb = self._start("nr-softmodem", config, self._folders[-1], options, n2 and n2.environment)
+        gnb = self._start(
+            "nr-softmodem", config, self._folders[-1], options, n2.environment if n2 else {}
+        )
         self.wait_for(lambda: gnb.search("No connected device"), f"{gnb.name} did not start")
         return (LOOPBACK, radio_port), (LOOPBACK, t_port)
 
