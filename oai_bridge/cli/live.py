@@ -10,7 +10,16 @@ import typer
 from typer import Option
 
 from oai_bridge.cli.console import SiteOption, print_note, print_text
-from oai_bridge.cli.options import IE_ID, LAYOUT_HELP, BatchOption, GrammarOption, IeIdOption
+from oai_bridge.cli.options import (
+    IE_ID,
+    LAYOUT_HELP,
+    AuditOption,
+    BatchOption,
+    GrammarOption,
+    GroupFlag,
+    GroupMsOption,
+    IeIdOption,
+)
 
 app = typer.Typer()
 
@@ -37,6 +46,8 @@ def agent(
         str | None, Option(metavar="NAME", help=f"What it sends. {LAYOUT_HELP}")
     ] = None,
     batch: BatchOption = 1,
+    group: GroupFlag = False,
+    group_ms: GroupMsOption = None,
     toa: Annotated[
         Literal["oai", "refined"], Option(help="OAI's own value, or our estimator's.")
     ] = "oai",
@@ -75,6 +86,7 @@ def agent(
     ] = False,
 ) -> None:
     """Take a gNB's measurements, from its T socket or by NRPPa, and report to `lmf`."""
+    from oai_bridge.gnb.batching import GROUP_MS
     from oai_bridge.link.messages import site_wire
     from oai_bridge.live.n2.kinds import find_kind
     from oai_bridge.live.n2.settings import n2_settings
@@ -116,6 +128,7 @@ def agent(
             note=print_note,
             layout=layout,
             batch=batch,
+            group_ms=GROUP_MS if group and group_ms is None else group_ms,
             check_support=check_support,
             n2=settings,
             lmf_n2=N2Address.parse(lmf_n2, insecure=insecure) if lmf_n2 else None,
@@ -145,6 +158,7 @@ def lmf(
         str | None,
         Option(metavar="NAME", help="What the agents send. Only some layouts need a codebook."),
     ] = None,
+    audit: AuditOption = None,
     n2: Annotated[
         str | None, Option("--n2", metavar="ADDRESS", help="Also take reports as NGAP over SCTP.")
     ] = None,
@@ -169,6 +183,7 @@ def lmf(
             emit=lambda record: print(json.dumps(record), flush=True),
             note=print_note,
             layout=layout,
+            audit=audit,
             n2=N2Address.parse(n2, insecure=insecure) if n2 else None,
         )
     print_note(json.dumps(summary))

@@ -66,6 +66,7 @@ def describe_pdu(data: bytes, ie_id: int = nrppa.DEFAULT_IE_ID) -> dict[str, Any
     }
     if isinstance(pdu, nrppa.NativeRequest):
         asked = {key: getattr(pdu, key) for key in ("trp_ids", "frame", "slot", "cycles_back")}
+        asked |= {"others": pdu.others or None, "key_frame": pdu.key_frame}
         record.update(measurement_id=pdu.lmf_id, extensions=[{"kind": "native_request", **asked}])
     elif isinstance(pdu, nrppa.Report):
         record["measurement_id"] = pdu.lmf_id

@@ -52,6 +52,7 @@ class Agent:
         note: Note,
         layout: Layout = DEFAULT_LAYOUT,
         batch: int = 1,
+        group_ms: float | None = None,
         support: Codebook | None = None,
         steadfast: bool = False,
     ) -> None:
@@ -59,14 +60,15 @@ class Agent:
         self.counts: Counter[str] = Counter()
         self._site, self._wire, self._source, self._link = site, wire, source, link
         self._note, self._support = note, support
-        self._side = GnbSide(site, gnb, wire, layout=layout, batch=batch)
+        self._side = GnbSide(site, gnb, wire, layout=layout, batch=batch, group_ms=group_ms)
         self._codes = self._side.codes
         self._terms = protocol.Terms.of(site, gnb, wire)
         self._clock = RadioClock(site, f"gNB {gnb}")
         self._held: dict[int, tuple[str, GnbCode]] = {}
         self._activated: int | None = None
-        self._wait_s = protocol.MAX_WAIT_S if batch > 1 and layout.batches else 0.0
-        self._flush_at = math.inf
+        self._group_s = min((group_ms or 0) / 1e3, protocol.MAX_WAIT_S) * layout.batches
+        self._wait_s = protocol.MAX_WAIT_S if batch > 1 and layout.batches else self._group_s
+        self._flush_at = self._group_ends_at = math.inf
         self._said_at = -math.inf
         self._linked: bool | None = None
         self._needs_tables = layout.needs == "colors"
@@ -90,7 +92,8 @@ class Agent:
         self._report(Measured.none(len(self._side.columns)), flush=True)
 
     def _step(self) -> None:
-        for message, pdus in self._link.receive(_POLL_S, self._source.filenos()):
+        wait_s = min(max(self._group_ends_at - time.monotonic(), 0), _POLL_S)
+        for message, pdus in self._link.receive(wait_s, self._source.filenos()):
             try:
                 self._obey(message, pdus)
             except BridgeError as error:
@@ -108,6 +111,8 @@ class Agent:
                 self._take(self._clock.measure(part, toa_ns), toa_ns)
         if time.monotonic() > self._flush_at:
             self.flush()
+        elif time.monotonic() > self._group_ends_at:
+            self._report(Measured.none(len(self._side.columns)), end_group=True)
         if time.monotonic() - self._said_at > _HEARTBEAT_S:
             self._send(Messages())
 
@@ -124,9 +129,13 @@ class Agent:
     def _take(self, epochs: Measured, toa_ns: Floats) -> None:
         self._report(epochs)
 
-    def _report(self, epochs: Measured, flush: bool = False) -> Messages:
+    def _report(self, epochs: Measured, flush: bool = False, end_group: bool = False) -> Messages:
         before = len(self._side.waiting)
-        reports = self._side.report(epochs, time.time(), flush)
+        reports = self._side.report(epochs, time.time(), flush, end_group=end_group)
+        if flush or end_group:
+            self._group_ends_at = math.inf
+        elif self._group_s and len(epochs) and (reports or math.isinf(self._group_ends_at)):
+            self._group_ends_at = time.monotonic() + self._group_s
         if not len(self._side.waiting):
             self._flush_at = math.inf
         elif not before or (reports and len(self._side.waiting) <= len(epochs)):

@@ -15,6 +15,7 @@ from oai_bridge.live import protocol
 from oai_bridge.live.provisioning import Provisioner
 from oai_bridge.live.transport import FromAgent, FromGnb, LmfLink, Note
 from oai_bridge.live.watch import Watch
+from oai_bridge.lmf.audit import audit_summary
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.decisions import Decisions, Status
 from oai_bridge.lmf.screen import Screen
@@ -46,6 +47,7 @@ class LmfServer:
         deliver: Callable[[Decisions, Floats], None],
         note: Note,
         deadline_s: float = 1.0,
+        audit: int | None = None,
     ) -> None:
         self.catalog = Catalog.of(site, codebook) if codebook else Catalog(site)
         self._link, self._deliver, self._note = link, deliver, note
@@ -57,6 +59,7 @@ class LmfServer:
             observe=self._watch.observe,
             deadline_s=deadline_s,
             max_pending=_MAX_PENDING,
+            audit=audit,
         )
         self._provisioner = Provisioner(self.catalog, codebook, self._side.clock, wire, note)
         self._terms = {gnb: protocol.Terms.of(site, gnb, wire) for gnb in self.catalog.site.gnbs}
@@ -81,8 +84,8 @@ class LmfServer:
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
             self.step()
-        self._decide(give_up=True)
-        self._decide(give_up=True)  # ends the epochs whose native reports were just asked for
+        for _ in range(3):  # an epoch may wait for an audit, and then for its own native values
+            self._decide(give_up=True)
 
     def step(self) -> None:
         if not self._changes.empty() and not self._provisioner.switch_is_set:
@@ -105,6 +108,7 @@ class LmfServer:
         return {
             **self._tally.statuses(),
             **self._watch.finish(),
+            "audit": audit_summary([self._side.audit]),
             "late_results": self._side.late,
             "refused": dict(self._side.refused),
             "latency_ms": self._tally.latency(),
@@ -160,7 +164,10 @@ class LmfServer:
             raise BridgeError("source_s needs one entry for each NGAP frame")
 
     def _decide(self, give_up: bool = False) -> None:
+        trusted = self._side.audit.trusts_colors
         decisions, requests = self._side.decide(time.monotonic(), time.time(), give_up=give_up)
+        if trusted != self._side.audit.trusts_colors:
+            self._tell_trust()
         for gnb, asked in requests.items():
             if gnb in self._routes:
                 self._link.send(self._routes[gnb], protocol.Requests(), asked.pdus)
@@ -170,6 +177,13 @@ class LmfServer:
             self._tally.add(decisions)
             self._count_latency(latency_ms[decisions.status != Status.faulty])
             self._deliver(decisions, latency_ms)
+
+    def _tell_trust(self) -> None:
+        audit = self._side.audit
+        if audit.trusts_colors:
+            return self._note("the audits agree again, so colours decide again")
+        blamed = "".join(f"; suspect TRP {trp_id}" for trp_id, _ in audit.blamed.most_common(1))
+        self._note(f"an audit disagrees with the colours, so all epochs go native{blamed}")
 
     def _count_latency(self, latency_ms: Floats) -> None:
         before = self._tally.latency_ms.smallest

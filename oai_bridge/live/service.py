@@ -63,6 +63,7 @@ def serve_agent(
     layout: str | None,
     batch: int,
     check_support: Path | None,
+    group_ms: float | None = None,
     n2: N2Settings | None = None,
     lmf_n2: N2Address | None = None,
 ) -> dict[str, Any]:
@@ -96,6 +97,7 @@ def serve_agent(
             note=note,
             layout=chosen,
             batch=batch,
+            group_ms=group_ms,
             support=support,
             steadfast=n2 is not None,
         )
@@ -116,6 +118,7 @@ def serve_lmf(
     emit: Callable[[dict[str, Any]], None],
     note: Note,
     layout: str | None = None,
+    audit: int | None = None,
     n2: N2Address | None = None,
 ) -> dict[str, Any]:
     """Emits a record per epoch. Replacing the codebook file starts a coordinated change."""
@@ -136,7 +139,14 @@ def serve_lmf(
         seen = codebook and _version(codebook)
         built, book = resolve_codebook(site, codebook) if coded else (site, None)
         server = LmfServer(
-            built, book, wire, link=link, deliver=deliver, note=note, deadline_s=deadline_s
+            built,
+            book,
+            wire,
+            link=link,
+            deliver=deliver,
+            note=note,
+            deadline_s=deadline_s,
+            audit=audit,
         )
         tables = (
             f"codebook {book.id}" if book else f"no codebook, for agents with --layout {layout}"

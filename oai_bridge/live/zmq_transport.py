@@ -27,9 +27,11 @@ _RETRY_S = 1.0
 
 
 class ZmqAgentLink:
-    def __init__(self, socket: Socket, endpoint: str, handshakes: Handshakes, note: Note) -> None:
+    def __init__(
+        self, socket: Socket, endpoint: str, key: str, handshakes: Handshakes, note: Note
+    ) -> None:
         self._socket, self._endpoint, self._handshakes = socket, endpoint, handshakes
-        self._note, self._trouble, self._retry_s = note, "", math.inf
+        self._key, self._note, self._trouble, self._retry_s = key, note, "", math.inf
         wrap_ngap(b"")  # compiles the ASN.1 now, not under the first epoch's deadline
 
     def receive(
@@ -67,7 +69,7 @@ class ZmqAgentLink:
             self._socket.connect(self._endpoint)
 
     def _explain(self, event: int) -> str:
-        if self._socket.mechanism != zmq.CURVE:
+        if not self._key:
             return (
                 "the LMF ends the handshake; if it has CURVE keys, give --secret-key and --lmf-key"
             )
@@ -76,7 +78,7 @@ class ZmqAgentLink:
                 "the CURVE handshake fails; check that --lmf-key is the key that the LMF runs with"
             )
         return (
-            f"the LMF refuses our public key {self._socket.get_string(zmq.CURVE_PUBLICKEY)}; copy "
+            f"the LMF refuses our public key {self._key}; copy "
             "our .key file into its --agent-keys folder"
         )
 
@@ -149,7 +151,8 @@ def open_agent_link(endpoint: str, security: Security, note: Note) -> Iterator[Z
         socket.immediate = True
         with _naming(endpoint):
             socket.connect(endpoint)
-        yield ZmqAgentLink(socket, endpoint, handshakes, note)
+        key = load_keys(security.secret_key)[0].decode() if security.secret_key else ""
+        yield ZmqAgentLink(socket, endpoint, key, handshakes, note)
 
 
 @contextmanager

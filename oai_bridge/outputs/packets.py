@@ -43,7 +43,7 @@ _SCTP = np.dtype(  # RFC 9260 sections 3.1 and 3.3.1: the common header and one 
     [
         *[("source", ">u2"), ("target", ">u2"), ("tag", ">u4"), ("checksum", "<u4")],
         *[("type", ">u2"), ("length", ">u2"), ("tsn", ">u4")],
-        *[("stream", ">u2"), ("sequence", ">u2"), ("ppid", ">u4")],
+        *[("stream_id", ">u2"), ("sequence", ">u2"), ("ppid", ">u4")],
     ]
 )
 _CHUNK_HEADER_BYTES = 16

@@ -53,8 +53,8 @@ class FaultyAgent(Agent):
         copies = 0 if "lost" in faults else 2 if "doubled" in faults else 1
         self._report(epoch[np.zeros(copies, np.int64)], flush=index == self._scenario.epochs - 1)
 
-    def _report(self, epochs: Measured, flush: bool = False) -> Messages:
-        reports, unix_s = super()._report(epochs, flush), time.time()
+    def _report(self, epochs: Measured, flush: bool = False, end_group: bool = False) -> Messages:
+        reports, unix_s = super()._report(epochs, flush, end_group), time.time()
         self.entries += (
             lambda counter: counter.add_epochs(self.gnb, epochs, unix_s, flush),
             lambda counter: counter.add_sent(DEFAULT_LAYOUT, self.gnb, reports),

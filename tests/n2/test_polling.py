@@ -328,6 +328,6 @@ def test_bad_options(cli, options, cause):
 @pytest.mark.parametrize("text", ["0.0.0.0", "192.0.2.1:38412", "[::]:1", "::", "amf.invalid"])
 def test_other_addresses_need_the_flag(text):
     """Parsing opens nothing and looks nothing up."""
-    with pytest.raises(BridgeError, match="no authentication.*--insecure"):
+    with pytest.raises(BridgeError, match=r"no authentication.*--insecure"):
         N2Address.parse(text)
     assert N2Address.parse(text, insecure=True).port

@@ -32,7 +32,7 @@ class Network:
         self.stack, self.folder, self.count = stack, folder, 0
         self.site, self.sites = load_site("square-50"), {}
         delays_ns = flight_ns(self.site, 512).round().clip(0)
-        delays_ns[::16] = [0, 240, 0, 240]  # infeasible, so that native values are asked for
+        delays_ns[::16] = [0, 0, 170, 0]  # infeasible, so that native values are asked for
         self.toa_ns = rtoa_to_ns(ns_to_rtoa(delays_ns, 1, "oai"), 1, "oai")
         self.n2, self.lmf_n2, self.tables = free_address(), free_address(), f"ipc://{folder}/tables"
         self.amf = stack.enter_context(closing(Listener(free_address())))
@@ -65,7 +65,8 @@ class Network:
             book = site_codebook(self.site.with_cell_size(cell_size_m), "paper")
             tie = {**book.site, "made_for": self.site.digest}
             save_codebook(dataclasses.replace(book, id=1, site=tie), self.folder / "codebook")
-            self.sites, more = {1: codebook_site(book)}, ("--codebook", self.folder / "codebook")
+            self.sites = {1: codebook_site(book)}
+            more = *more, "--codebook", self.folder / "codebook"
         return self.start("lmf", "--n2", self.lmf_n2, "--listen", self.tables, *more)
 
     def agent(self, *more):
@@ -110,7 +111,7 @@ def network(tmp_path):
 
 
 def test_every_part_restarts_and_no_cell_is_wrong(network):
-    lmf, agent = network.lmf(cell_size_m=10), network.agent()
+    lmf, agent = network.lmf("--audit", "5", cell_size_m=10), network.agent()
     network.start_gnb()
     network.expect(lmf, status="decoded", rnti=5, latency_ms=None)
     network.expect(lmf, 2, status="flagged", cause="infeasible")  # answered from the history
@@ -130,7 +131,10 @@ def test_every_part_restarts_and_no_cell_is_wrong(network):
         network.stop.wait(0.02)
     lmf.send_signal(signal.SIGCONT)
     network.expect(lmf, status="decoded")
-    assert "lay unread" in str(last_words(lmf)["refused"])
+    summary = last_words(lmf)
+    assert "lay unread" in str(summary["refused"])
+    assert summary["audit"]["audits"] > 10
+    assert summary["audit"]["mismatches"] == 0
 
     lmf = network.lmf(cell_size_m=25)  # other tables under the same id
     network.expect(lmf, 40, status="decoded")
@@ -143,7 +147,7 @@ def test_every_part_restarts_and_no_cell_is_wrong(network):
 
 
 def test_an_lmf_without_a_codebook_takes_a_gnbs_own_reports(network):
-    lmf = network.lmf("--layout", "packed_native")
+    lmf = network.lmf("--layout", "stream")
     gnb = network.stack.enter_context(closing(End.dial(network.lmf_n2)))
     gnb.send(n2.setup_request(PLMN, 1, "with our C"))
     assert gnb.receive()[2][:2] == n2.SETUP_RESPONSE
@@ -153,10 +157,13 @@ def test_an_lmf_without_a_codebook_takes_a_gnbs_own_reports(network):
         gnb.send(data)
     assert until(lambda: decisions(lmf), "a decision")[0]["rnti"] == 899
 
-    network.agent("--layout", "packed_native")
+    network.agent("--layout", "stream", "--group")
     network.start_gnb()
     network.expect(lmf, status="decoded", codebook_id=None)
     assert sum(last_words(lmf)["refused"].values()) == 2
+
+    lmf = network.lmf("--layout", "stream")  # it has to ask for a key frame
+    network.expect(lmf, status="decoded")
 
 
 @pytest.mark.parametrize("name", ["n2-walk", "eight-trp-hall"])
