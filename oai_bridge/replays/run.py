@@ -15,7 +15,7 @@ from oai_bridge.codebooks import resolve_codebook
 from oai_bridge.errors import BridgeError, noted_warnings
 from oai_bridge.gnb.batching import GROUP_MS, Batching
 from oai_bridge.inputs import ReadOptions, attach_truth, read_blocks
-from oai_bridge.inputs.antennas import in_site_order
+from oai_bridge.inputs.antennas import in_site_order, site_options
 from oai_bridge.link.clock import RadioClock
 from oai_bridge.link.messages import site_wire
 from oai_bridge.link.tables import GnbCode
@@ -101,7 +101,7 @@ def replay(
 
     place, names = catalog.site, [os.fspath(source) for source in sources]
     wire, folder = site_wire(place, grammar, ie_id), None if out_dir is None else Path(out_dir)
-    options = replace(options or ReadOptions(), fallback_sample_rate_hz=place.sample_rate_hz)
+    options = site_options(place, options)
     with open_run_folder(folder, catalog, wire, captured) as files:
         recorder = Recorder(catalog, wire, batch, sent, files, batching.group_ms)
         every = site.settings.support.audit if audit is None else audit
@@ -113,7 +113,7 @@ def replay(
             else:
                 runs = [(name, in_site_order(place, name, blocks)) for name, blocks in read]
             for name, blocks in runs:
-                blocks = blocks if truth is None else attach_truth(blocks, truth)
+                blocks = blocks if truth is None else attach_truth(blocks, truth, options=options)
                 run.play(name, iter(blocks), time.time())
             recorder.warn()
         summary = Summary(**recorder.fields(), inputs=names, warnings=of_site + noted)
