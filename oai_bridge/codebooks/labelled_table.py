@@ -27,7 +27,8 @@ def read_labelled_table(
     sheet: str | None = None,
 ) -> LabelledTable:
     """The labels are in the column named `label`, else in one called "label", else in the last."""
-    tuples, labels = [], []
+    tuples: list[list[Value]] = []
+    labels: list[str] = []
     with open_source(location) as source:
         table = Table(source, decimal, sheet)
         if table.width < 2:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import warnings
 from collections.abc import Iterable, Sequence
@@ -12,7 +11,7 @@ import numpy as np
 
 from oai_bridge.errors import BridgeError
 from oai_bridge.inputs import ReadOptions, attach_truth, read_blocks
-from oai_bridge.inputs.antennas import in_site_order
+from oai_bridge.inputs.antennas import in_site_order, site_options
 from oai_bridge.sites import Site, Source
 from oai_codec.arrays import Floats, Ints, Mask
 from oai_tracer import EpochBlock, InputWarning
@@ -95,7 +94,8 @@ def read_inputs(
     if truth is not None and len(sources) > 1:
         raise BridgeError(f"{truth}: a truth table belongs to one input, but there are several")
     blocks = (block for source in sources for block in read_blocks(source, options))
-    return name, hold_blocks(name, blocks if truth is None else attach_truth(blocks, truth))
+    located = blocks if truth is None else attach_truth(blocks, truth, options=options)
+    return name, hold_blocks(name, located)
 
 
 def to_recording(
@@ -127,7 +127,5 @@ def read_recording(
     Epochs that some TRP did not hear are left out. With `partly_heard` they stay, with NaN times,
     if enough TRPs heard them for a decision.
     """
-    options = dataclasses.replace(
-        options or ReadOptions(), fallback_sample_rate_hz=site.sample_rate_hz
-    )
-    return to_recording(*read_inputs(inputs, options, truth), site, partly_heard)
+    name, blocks = read_inputs(inputs, site_options(site, options), truth)
+    return to_recording(name, blocks, site, partly_heard)

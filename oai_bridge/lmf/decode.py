@@ -9,6 +9,8 @@ from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.decisions import Cause, Decisions, Status, first_cause
 from oai_bridge.lmf.join import Pending
 from oai_codec.arrays import Mask
+from oai_codec.codebook import ModularCodebook
+from oai_codec.codebook.model import AMBIGUOUS
 from oai_codec.layouts.record import Form
 
 
@@ -18,13 +20,22 @@ def decode_colors(epochs: Pending, decisions: Decisions, trusted: Mask, catalog:
     for codebook_id in np.unique(decisions.codebook_id[trusted]).tolist():
         rows = np.flatnonzero(trusted & (decisions.codebook_id == codebook_id))
         codebook, colors = catalog.codebook(codebook_id), epochs.value[rows]
-        decisions.cell[rows] = codebook.decode(colors)
         invalid[rows] = at_any_trp(colors >= codebook.sizes)
-        if codebook.silent_colors:
-            heard = (colors != codebook.silent_colors).sum(axis=1)
-            too_few[rows] = heard < catalog.site.fewest_trps
-    infeasible = trusted & (decisions.cell < 0)
-    decisions.status[infeasible], decisions.cause[infeasible] = Status.flagged, Cause.infeasible
+        if isinstance(codebook, ModularCodebook):
+            site, heard = catalog.site_of(codebook_id), colors != codebook.silent_colors
+            decisions.cell[rows], single, bins = codebook.restore(colors)
+            too_few[rows] = heard.sum(axis=1) < site.fewest_trps
+            # These are the native bins, so they give the position as well as the cell.
+            fixes = site.locate(bins[single], heard[single])
+            decisions.position_m[rows[single]] = fixes.position_m
+            unused = heard[single] & ~fixes.used
+            decisions.left_out[rows[single]] = unused @ (1 << np.arange(heard.shape[1]))
+        else:
+            decisions.cell[rows] = codebook.resolve(colors)
+    flagged = trusted & (decisions.cell < 0)
+    causes = np.where(decisions.cell[flagged] == AMBIGUOUS, Cause.ambiguous, Cause.infeasible)
+    decisions.status[flagged], decisions.cause[flagged] = Status.flagged, causes
+    decisions.cell[flagged] = -1
     decisions.fail(first_cause(invalid=invalid, too_few_heard=too_few))
 
 

@@ -128,7 +128,12 @@ def test_silent_trps_are_symbols(layout, batch):
     assert decisions.cell.tolist() == native_cells(site, epochs.rtoa).tolist()
     heard, found = (epochs.rtoa >= 0).sum(axis=1), verdicts(decisions)
     assert {found[i] for i in np.flatnonzero(heard < 3)} == {("faulty", "too_few_heard")}
-    assert {found[i][0] for i in np.flatnonzero(heard >= 3)} == {"decoded", "flagged"}
+    usual = {("decoded", None), ("flagged", "ambiguous")}
+    assert {found[i] for i in np.flatnonzero(heard >= 3)} == usual
+    placed = np.isfinite(decisions.position_m[:, 0])
+    native_m = site.estimate_m(site.bins(epochs.rtoa), epochs.rtoa >= 0)
+    assert placed[heard >= 3].mean() > 0.99
+    assert decisions.position_m[placed] == pytest.approx(native_m[placed], abs=1e-3)
 
 
 def test_a_gnb_that_heard_nothing_is_not_asked():

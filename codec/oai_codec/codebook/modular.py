@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,9 +22,15 @@ if TYPE_CHECKING:
     from oai_codec.codebook.verify import Certificate
 
 
+class Restored(NamedTuple):
+    cell: Ints  # or INFEASIBLE or AMBIGUOUS
+    single: Mask  # whether just one support tuple has these colours
+    bins: Ints  # that tuple, where there is one; if folded, up to a common shift
+
+
 class Decoder(Protocol):
-    def resolve(self, colors: Ints) -> Ints:
-        """A cell, INFEASIBLE or AMBIGUOUS for each tuple. A colour of -1 is a silent TRP."""
+    def restore(self, colors: Ints) -> Restored:
+        """A colour of -1 is a silent TRP."""
 
     def covers(self, bins: Ints, heard: Mask) -> Mask: ...
 
@@ -83,12 +89,14 @@ class ModularCodebook(Codebook):
             raise CodecError(f"codebook {self.id} needs the decoder {name!r}; upgrade oai-bridge")
         return DECODERS[name](self)
 
-    def resolve(self, colors: ArrayLike) -> Ints:
+    def restore(self, colors: ArrayLike) -> Restored:
+        """The cells, and the native tuples where the colours leave no choice."""
         rows = self._rows(colors)
-        valid = ((rows >= 0) & (rows <= self.moduli)).all(axis=1)
-        cells = np.full(len(rows), INFEASIBLE)
-        cells[valid] = self.decoder.resolve(np.where(rows == self.moduli, -1, rows)[valid])
-        return cells
+        valid = ((rows >= 0) & (rows <= self.moduli)).all(axis=1, keepdims=True)
+        return self.decoder.restore(np.where(valid & (rows < self.moduli), rows, -1))
+
+    def resolve(self, colors: ArrayLike) -> Ints:
+        return self.restore(colors).cell
 
     def in_support(self, symbols: ArrayLike) -> Mask:
         return np.asarray(self.resolve(self.encode(symbols)) != INFEASIBLE)

@@ -23,10 +23,10 @@ from oai_codec.codebook import ModularCodebook
 from oai_codec.codebook.build import Progress
 from oai_codec.codebook.model import MAX_ALPHABET
 
-_EXPECTED_FLAGS = 60  # in a trial; they fix its size
+_EXPECTED_FLAGS = 40  # in a trial; they fix its size
 _MOST_EPOCHS = 100_000
 _MOST_RECORDED = 6000
-_ONE_SILENT = 0.05  # without a recording: the share of epochs in which one TRP hears nothing
+_ONE_SILENT = 0.02  # without a recording: the share of epochs in which one TRP hears nothing
 _MARGIN_BINS = 0.25  # a recording has not shown its largest errors yet
 
 
@@ -36,13 +36,14 @@ def build_geometric(
     """The codebook holds the site with all that training and the moduli settle."""
     site, support = site.with_settings(support={"model": "geometric"}), site.settings.support
     rng, bin_ns = np.random.default_rng(seed), site.quantizer.width_m.max() / M_PER_NS
-    usual_ns, rate, patterns, recorded = support.timing_error_ns, support.flag_rate, None, None
+    # Half is kept back, for larger errors and for UEs that linger where cells are in doubt.
+    rate = support.flag_rate / 2
+    usual_ns, patterns, recorded = support.timing_error_ns, None, None
     if training is not None:
         site, recorded = _train(site, training)
         usual_ns, patterns = _error_of(site, training.name, *recorded), recorded[1]
-        rate /= 2  # the rest is for errors beyond `usual_ns`, of which other days may have more
     error_ns = float(usual_ns + support.guard_bins * bin_ns)
-    count = min(_MOST_EPOCHS, math.ceil(_EXPECTED_FLAGS / min(rate, 0.03)))
+    count = min(_MOST_EPOCHS, math.ceil(_EXPECTED_FLAGS / min(rate, 0.02)))
 
     if site.modulus:
         moduli = (site.modulus,) * len(site.trps)
@@ -68,7 +69,7 @@ def build_geometric(
     )
     bins, heard = _draw(site, usual_ns, patterns, count, rng)
     flagged = float((codebook.decode(codebook.encode(site.symbols(bins), heard)) < 0).mean())
-    if flagged > 2 * support.flag_rate:
+    if flagged > support.flag_rate:
         warnings.warn(
             f"site {site.name}: a modulus of {max(moduli)} flags about {100 * flagged:.2g} % of "
             "healthy epochs, more than support.flag_rate; leave out quantizer.modulus if it is set",

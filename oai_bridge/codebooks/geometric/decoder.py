@@ -14,6 +14,7 @@ from oai_bridge.sites import Site
 from oai_codec.arrays import Ints, Mask
 from oai_codec.codebook import Certificate, ModularCodebook
 from oai_codec.codebook.model import AMBIGUOUS, INFEASIBLE
+from oai_codec.codebook.modular import Restored
 from oai_codec.codebook.rows import group_rows
 
 NAME = "geometric"
@@ -40,9 +41,10 @@ class GeometricDecoder:
         self._site, self._codebook, self._error_ns = site, codebook, rule_error_ns(codebook.rule)
         self._unfolder = Unfolder(site, codebook.moduli, self._error_ns)
 
-    def resolve(self, colors: Ints) -> Ints:
+    def restore(self, colors: Ints) -> Restored:
         distinct, inverse = group_rows(colors)
         cells = np.full(len(distinct), INFEASIBLE)
+        single, bins = np.zeros(len(distinct), np.bool_), np.zeros_like(distinct)
         enough = np.flatnonzero((distinct >= 0).sum(axis=1) >= self._site.fewest_trps)
         for start in range(0, len(enough), _EPOCHS_AT_ONCE):
             rows = enough[start : start + _EPOCHS_AT_ONCE]
@@ -52,7 +54,8 @@ class GeometricDecoder:
             cells[owners] = each
             cells[owners[cells[owners] != each]] = AMBIGUOUS
             cells[rows[found.too_many]] = AMBIGUOUS
-        return cells[inverse]
+            single[rows], bins[owners] = np.bincount(found.epoch, None, len(rows)) == 1, found.bins
+        return Restored(cells[inverse], single[inverse], bins[inverse])
 
     def covers(self, bins: Ints, heard: Mask) -> Mask:
         """A tuple that the search finds from its own colours cannot get a wrong cell."""
