@@ -142,7 +142,7 @@ class Auditor:
 
 
 def audit_summary(auditors: Sequence[Auditor]) -> dict[str, Any] | None:
-    """None without audits. `trps` has the ids that mismatches named, the most frequent first."""
+    """None without audits. `trps` has the ids that mismatches keep naming; echoes hit any TRP."""
     if not any(auditor.every for auditor in auditors):
         return None
     blamed: Counter[int] = sum((auditor.blamed for auditor in auditors), Counter())
@@ -150,7 +150,7 @@ def audit_summary(auditors: Sequence[Auditor]) -> dict[str, Any] | None:
         "every": auditors[0].every,
         "audits": sum(auditor.audits for auditor in auditors),
         "mismatches": sum(auditor.mismatches for auditor in auditors),
-        "trps": [trp_id for trp_id, _ in blamed.most_common()],
+        "trps": [trp_id for trp_id, count in blamed.most_common() if 4 * count >= blamed.total()],
     }
 
 

@@ -22,9 +22,11 @@ from tests.benchmarks.nrppa_speed import MILLION, measure, write_walks
 BATCH = 64
 PACKERS = {
     "xz": lambda data: lzma.compress(
-        data, lzma.FORMAT_RAW, filters=[{"id": lzma.FILTER_LZMA2, "preset": 9, "lc": 0, "pb": 0}]
+        data,
+        lzma.FORMAT_RAW,
+        filters=[{"id": lzma.FILTER_LZMA2, "dict_size": 1 << 20, "lc": 0, "pb": 0}],
     ),
-    "zstd": zstandard.ZstdCompressor(level=22, write_content_size=False).compress,
+    "zstd": zstandard.ZstdCompressor(level=19, write_content_size=False).compress,
 }
 
 
@@ -32,7 +34,8 @@ def differences(site, source):
     """Each UE's bins less those before, an octet each, plain and without the median of an epoch."""
     options = ReadOptions(fallback_sample_rate_hz=site.sample_rate_hz)
     blocks = list(in_site_order(site, str(source), read_blocks(source, options)))
-    order = np.argsort(np.concatenate([block.rnti for block in blocks]), kind="stable")
+    rnti = np.concatenate([block.rnti for block in blocks])
+    order = np.argsort(rnti, kind="stable")
     rtoa = site.to_rtoa(np.concatenate([block.toa_ns for block in blocks]))[order]
     latest = np.maximum.accumulate(np.where(rtoa < 0, 0, np.arange(len(rtoa))[:, None]))
     steps = np.diff(np.take_along_axis(site.bins(rtoa), latest, 0), axis=0, prepend=0)
@@ -40,18 +43,22 @@ def differences(site, source):
     for values in steps, steps - common:
         table = np.where(rtoa < 0, -128, values)
         table = table if values is steps else np.hstack([common, table])
-        yield from (table.astype(np.int8).tobytes(order) for order in "CF")
+        by_ue = np.split(table.astype(np.int8), np.flatnonzero(np.diff(rnti[order])) + 1)
+        yield from ([own.tobytes(axes) for own in by_ue] for axes in "CF")
 
 
 def sizes(cases):
-    print(f"bytes an epoch; stream at batch {BATCH}, xz and zstd on the whole file at once")
-    for name, source in cases:
-        site = load_site(name)
+    print(f"bytes an epoch; stream at batch {BATCH}, xz and zstd on whole runs, at their best")
+    for site_name, source in cases:
+        site = load_site(site_name)
         summary = replay(source, site, layout="stream", batch=BATCH)
         whole, epochs = summary.bytes["stream"], summary.epochs
         content = whole - 48 * summary.messages["stream"]  # the framing takes at least that
         forms = list(differences(site, source))
-        rivals = {name: min(len(pack(data)) for data in forms) for name, pack in PACKERS.items()}
+        rivals = {}
+        for name, pack in PACKERS.items():
+            rivals[f"{name} by UE"] = min(sum(len(pack(own)) for own in form) for form in forms)
+            rivals[f"{name} whole"] = min(len(pack(b"".join(form))) for form in forms)
         print(
             f"  {Path(source).name:24} NRPPa {whole / epochs:5.2f} "
             f"(packed_native {summary.bytes['packed_native'] / epochs:5.2f}); "
