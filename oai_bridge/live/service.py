@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import signal
 import sys
 import threading
@@ -13,6 +12,7 @@ from typing import Any
 
 from oai_bridge.codebooks import open_codebook, resolve_codebook
 from oai_bridge.errors import BridgeError
+from oai_bridge.inputs.antennas import site_options
 from oai_bridge.link.tables import GnbCode
 from oai_bridge.live.agent import Agent
 from oai_bridge.live.n2.settings import N2Settings
@@ -76,7 +76,7 @@ def serve_agent(
     if check_support:
         built, support = open_codebook(check_support, site)
         GnbCode.of(built, support, gnb, check_support=True)  # refuses a site with several gNBs
-    options = dataclasses.replace(options, fallback_sample_rate_hz=site.sample_rate_hz)
+    options = site_options(site, options)
     chosen = find_layout(layout)
     with open_agent_link(endpoint, security, note) as zmq_link, ExitStack() as stack:
         link: AgentLink = zmq_link

@@ -47,14 +47,27 @@ _SCTP = np.dtype(  # RFC 9260 sections 3.1 and 3.3.1: the common header and one 
     ]
 )
 _CHUNK_HEADER_BYTES = 16
+_SACK_DELAY_MS = 200
 _CASTAGNOLI = 0x82F63B78  # RFC 9260 appendix A, bits reversed
 
 
 def ip_bytes(ngap_bytes: int) -> int:
     """The IPv4 bytes of one NGAP message, which SCTP cuts into pieces that fit the MTU."""
-    headers = _IP.itemsize + _SCTP.itemsize
-    packets = -(-ngap_bytes // (MTU_BYTES - headers))
-    return packets * headers + ngap_bytes + -ngap_bytes % 4
+    return _packets(ngap_bytes) * (_IP.itemsize + _SCTP.itemsize) + ngap_bytes + -ngap_bytes % 4
+
+
+def acknowledgement_bytes(ngap_bytes: int, period_ms: float) -> float:
+    """The IPv4 bytes that come back for each message, if one is sent every `period_ms`.
+
+    A SACK answers every second packet, and a lone one after a delay (RFC 9260 section 6.2).
+    """
+    packets = _packets(ngap_bytes)
+    answers = packets / 2 if period_ms < _SACK_DELAY_MS else -(-packets // 2)
+    return answers * (_IP.itemsize + _SCTP.itemsize)  # a SACK is as long as a DATA chunk's header
+
+
+def _packets(ngap_bytes: int) -> int:
+    return -(-ngap_bytes // (MTU_BYTES - _IP.itemsize - _SCTP.itemsize))
 
 
 def pcap_records(

@@ -1,6 +1,8 @@
 """The two ends of an N2 link, for an agent between them. They use SCTP where the kernel has it."""
 
 import select
+import subprocess
+import sys
 import time
 import uuid
 from collections import namedtuple
@@ -40,6 +42,18 @@ def until(get, what, timeout_s=TIMEOUT_S):
         assert time.monotonic() < deadline, f"never happened: {what}"
         time.sleep(0.005)
     return found
+
+
+def start_command(stack, folder, *arguments):
+    """An `agent` or `lmf` of site square-50, with its output in the files `out` and `err`."""
+    out, err = (folder / f"{arguments[0]}-{time.monotonic_ns()}.{kind}" for kind in ("out", "err"))
+    command = [sys.executable, "-m", "oai_bridge", *arguments, "--site", "square-50"]
+    with out.open("w") as stdout, err.open("w") as stderr:
+        process = subprocess.Popen(list(map(str, command)), stdout=stdout, stderr=stderr)
+    process.out, process.err = out, err
+    stack.callback(process.wait)
+    stack.callback(process.kill)
+    return process
 
 
 class End:

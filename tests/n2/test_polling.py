@@ -235,7 +235,7 @@ def test_a_ue_is_learned_from_the_cores_own_exchange():
     link.gnb.ues[UE] = B
     asked = n2.Transport(encode_message(FATAL["no UE"]), b"lmf1", UE)
     link.from_core(n2.encode_transport(asked, uplink=False), 1)
-    link.run(3, walking(B))
+    link.run(4, walking(B))  # the first occasion is left to the core
     assert [(epoch.slot, epoch.rnti) for epoch in link.epochs] == [(9, 4464)] * 3
 
 

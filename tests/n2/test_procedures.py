@@ -17,7 +17,7 @@ from oai_codec.procedures.messages import Message, decode_message, encode_messag
 from oai_codec.procedures.srs import Srs, configure_srs, read_srs
 from oai_codec.procedures.trps import Trp
 from tests.codec import peer
-from tests.n2.peers import PLMN, SQUARE, captured
+from tests.n2.peers import PLMN, SQUARE, captured, ue_message
 
 CAPTURES = "registered_ue", "phytest_ue", "odd_requests", "no_ue"
 SRS = Srs(offset=17, period=80, comb=4, comb_offset=3, cyclic_shift=11, sequence_id=1000, ports=2)
@@ -95,6 +95,16 @@ def test_ng_setup_equals_the_real_one(shared_data):
     request, response = (row.data for row in captured(shared_data, "no_ue", "ngap")[:2])
     assert n2.setup_request(PLMN, 0xE00, "gNB-OAI") == request
     assert n2.setup_response(request, "amf") == response
+
+
+@given(st.integers(0, 2**40 - 1), st.integers(0, 2**32 - 1), st.integers(1, 2000), st.data())
+def test_ue_ids_are_read_as_pycrate_writes_them(amf, ran, size, data):
+    ue = n2.UeIds(amf, ran)
+    ngap = n2.encode_transport(n2.Transport(bytes(size), b"lmf", ue), uplink=True)
+    assert n2.read_ue(ngap) == (ue, False)
+    assert n2.read_ue(ue_message("PDUSessionResourceSetupResponse", ue)) == (ue, True)
+    with pytest.raises(CodecError):
+        n2.read_ue(ngap[: data.draw(st.integers(0, len(ngap) - 1))])
 
 
 @given(st.sampled_from(examples("legacy") + examples("standard")), st.data())

@@ -3,10 +3,9 @@
 import dataclasses
 import json
 import signal
-import subprocess
-import sys
 import threading
 from contextlib import ExitStack, closing
+from functools import partial
 
 import pytest
 
@@ -22,14 +21,14 @@ from oai_codec.procedures import n2
 from oai_codec.procedures.srs import Srs
 from tests.bridge.links import flight_ns
 from tests.bridge.test_live import decisions, last_words
-from tests.n2.peers import PLMN, SQUARE, End, free_address, ue_message, until
+from tests.n2.peers import PLMN, SQUARE, End, free_address, start_command, ue_message, until
 
 SRS, UE = Srs(offset=8, period=40), n2.UeIds(5, 1)
 
 
 class Network:
     def __init__(self, stack, folder):
-        self.stack, self.folder, self.count = stack, folder, 0
+        self.stack, self.folder, self.start = stack, folder, partial(start_command, stack, folder)
         self.site, self.sites = load_site("square-50"), {}
         delays_ns = flight_ns(self.site, 512).round().clip(0)
         delays_ns[::16] = [0, 0, 170, 0]  # infeasible, so that native values are asked for
@@ -48,17 +47,6 @@ class Network:
             gnb, index = self.gnb, index + 1 if gnb is self.gnb else 0
             if gnb:
                 gnb.advance(40 * index + 8, {SRS: self.toa_ns[index % 512]})
-
-    def start(self, *arguments):
-        self.count += 1
-        out, err = (self.folder / f"{self.count}.{kind}" for kind in ("out", "err"))
-        command = [sys.executable, "-m", "oai_bridge", *arguments, "--site", "square-50"]
-        with out.open("w") as stdout, err.open("w") as stderr:
-            process = subprocess.Popen(list(map(str, command)), stdout=stdout, stderr=stderr)
-        process.out, process.err = out, err
-        self.stack.callback(process.wait)
-        self.stack.callback(process.kill)
-        return process
 
     def lmf(self, *more, cell_size_m=None):
         if cell_size_m:

@@ -68,14 +68,26 @@ def decode_transport(data: bytes) -> Transport:
 def read_ue(data: bytes) -> tuple[UeIds, bool]:
     """A UE-associated message's UE, and whether the message lists a PDU session that is set up.
 
-    The other IEs stay unread, so that one which pycrate refuses does not hide a UE.
+    This only steps over the IEs (X.691 clause 11.9). It is on the way of passing messages, where
+    pycrate would cost twenty times the passing, and where an IE that it refuses must not hide a UE.
     """
-    _, message = per.decode("NgapPdu", data)
-    ies = per.decode_body(message["body"]) if message else {}
-    if not ies.keys() >= {_IE_AMF_UE, _IE_RAN_UE}:
-        raise CodecError("NGAP message without a UE's two ids")
-    ue = UeIds(per.decode("AmfUeID", ies[_IE_AMF_UE]), per.decode("RanUeID", ies[_IE_RAN_UE]))
-    return ue, any(ie in ies for ie in _IES_SESSIONS)
+    ies = {}
+    try:
+        at = 7 + (data[3] >> 7)  # past the head, the body's length, and the number of IEs
+        for _ in range(data[at - 1]):
+            size, start = data[at + 3], at + 4
+            if size >= 0x80:
+                size, start = (size & 0x3F) << 8 | data[start], start + 1
+            ies[data[at] << 8 | data[at + 1]] = data[
+                start + 1 : start + size
+            ]  # less an id's length
+            at = start + size
+        ue = UeIds(int.from_bytes(ies[_IE_AMF_UE]), int.from_bytes(ies[_IE_RAN_UE]))
+    except LookupError:
+        at = -1
+    if at != len(data):
+        raise CodecError("not an NGAP message of under 16 kB with a UE's two ids")
+    return ue, not ies.keys().isdisjoint(_IES_SESSIONS)
 
 
 def read_reset(data: bytes) -> list[tuple[int | None, int | None]]:

@@ -33,7 +33,7 @@ class GnbKind:
     srs_counts: tuple[int | None, ...]  # the items in the SRS configuration's lists; None: any
     step_k: int | None  # the granularity to ask for; None: the request has no quantities
     stamps_occasion: bool = False  # an answer's time stamp is known to be its SRS's slot
-    quiet_s: float = 0.0  # how long the core's LMF has the gNB to itself after an answer
+    quiet_s: float = 0.03  # how long the core's LMF has the gNB to itself after an answer
     settle_s: float = 0.0  # after NG Setup, while it is still starting
     rests: bool = False  # it forgets a request that comes right after an answer
     rounding: Rounding = "3gpp"

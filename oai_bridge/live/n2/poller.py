@@ -89,7 +89,7 @@ class Poller:
             if not self._core_open:
                 self._core_until_s = now_s + self._kind.quiet_s
                 self._busy_until_s, self._activated = 0.0, None
-                self.wake()
+                self.wake_s = self._core_until_s if self.running else math.inf
 
     @property
     def waits_alone(self) -> bool:

@@ -149,18 +149,18 @@ class Proxy:
             if head == n2.RESET:
                 for amf, ran in n2.read_reset(data):
                     ues.release(amf, ran)
-            elif head in n2.UPLINK_NRPPA:
-                transport = n2.decode_transport(data)
-                message = decode_message(transport.nrppa, self._poller.grammar)
-                if transport.ue and message and message.srs:
-                    ues.learn(ues.register(transport.ue, stream, now_s), message.srs)
-            else:
-                ids, has_session = n2.read_ue(data)
-                if head in _RELEASES:
-                    ues.release(ran=ids.ran)
-                elif has_session or head == n2.HANDOVER_NOTIFY:
-                    ues.register(ids, stream, now_s)
-            self._poller.wake()
+                return
+            ids, has_session = n2.read_ue(data)
+            if head in _RELEASES:
+                ues.release(ran=ids.ran)
+            elif has_session or head == n2.HANDOVER_NOTIFY:
+                ues.register(ids, stream, now_s)
+                self._poller.wake()
+            elif head in n2.UPLINK_NRPPA and ues.may_learn(ids, data):
+                message = decode_message(n2.decode_transport(data).nrppa, self._poller.grammar)
+                if message and message.srs:
+                    ues.learn(ues.register(ids, stream, now_s), message.srs)
+                    self._poller.wake()
 
     def _count(self, uplink: bool, ngap: bytes, nrppa: bytes) -> None:
         name = "answer" if uplink else "request"

@@ -14,6 +14,7 @@ from oai_codec.procedures.n2 import UeIds
 from oai_codec.procedures.srs import Srs, SrsConfiguration, configure_srs
 
 _SETTLE_S = 0.5  # the gNB's scheduler takes on the new SRS a little after the session is up
+_LEAST_SRS_BYTES = 60  # of the NGAP that holds one
 _LONGEST_RETRY_S = 30.0
 
 
@@ -76,6 +77,11 @@ class Ues:
             if ran == key or (ran is None and amf in (None, ue.ids.amf)):
                 self._note(f"UE {self._registered.pop(key).number} has left")
         self._order()
+
+    def may_learn(self, ids: UeIds, ngap: bytes) -> bool:
+        """False for a message that is too short for an SRS configuration, or has the known one."""
+        known = (ue := self._registered.get(ids.ran)) and ue.ids == ids and ue.configuration
+        return len(ngap) > _LEAST_SRS_BYTES and not (known and known.octets in ngap)
 
     def learn(self, ue: Ue, configuration: SrsConfiguration | None) -> None:
         """Take what the gNB says of a UE's SRS. It gets that back as it is, where it takes it."""
