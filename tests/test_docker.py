@@ -80,6 +80,11 @@ def test_services_refer_to_what_exists_and_expose_nothing():
             assert source in (*COMPOSE["volumes"], "${GNB_CONFIG") or (DOCKER / source).exists()
 
 
+def test_no_two_services_build_one_tag():
+    built = {name: service for name, service in SERVICES.items() if "build" in service}
+    assert len({service.get("image", name) for name, service in built.items()}) == len(built) == 2
+
+
 def test_commands_parse_and_their_ports_agree():
     relay, scenario = (parsed(SERVICES[name]["command"]) for name in ("relay", "scenario"))
     port = "--rfsimulator.[0].serverport"

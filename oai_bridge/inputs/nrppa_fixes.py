@@ -36,6 +36,7 @@ class Fixes:
         self._rounds = Rounds[Part](_FIX_GAP_S)
         self._before: Epoch | None = None
         self._now_s = 0.0
+        self._ids: set[int] = set()
         self.epochs = SparseEpochs(source.name, by_gnb_and_id)
 
     def add(self, new: Part) -> None:
@@ -51,6 +52,11 @@ class Fixes:
                 if old.toas_ns.keys().isdisjoint(new.toas_ns):
                     old.toas_ns.update(new.toas_ns)
                     return
+                if any(old.toas_ns.get(trp, toa) != toa for trp, toa in new.toas_ns.items()):
+                    self._losses.add(
+                        "reports give a TRP a second time for one stamp and measurement id; if "
+                        "they are different gNBs', give their captures to replay --join. Reports"
+                    )
                 break
         same_time.append(new)
 
@@ -69,6 +75,12 @@ class Fixes:
                 f"answers with one measurement id join across time stamps, up to "
                 f"{1e3 * self._rounds.widest_s:.0f} ms apart"
             )
+        if last and self._rounds.doubtful and len(self._ids) == 1:
+            self._losses.add(
+                "answers from different time stamps were joined by their one measurement id, "
+                "although no clear pause sets its fixes apart. Epochs affected",
+                self._rounds.doubtful,
+            )
         return self.epochs.drain(last)
 
     def _finish_oldest(self) -> None:
@@ -80,6 +92,7 @@ class Fixes:
         for part in parts:
             self._now_s += _step_s(self._before or part.epoch, part.epoch)
             self._before = part.epoch
+            self._ids.add(part.epoch.rnti)
             trps = part.toas_ns.keys() if part.may_span else {None}  # which every other repeats
             self._rounds.add(part.epoch.rnti, self._now_s, trps, part)
 

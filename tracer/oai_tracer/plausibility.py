@@ -23,7 +23,7 @@ _FEWEST_EPOCHS = 4
 _MOVING_NS = 50  # more than the jitter of a UE at rest
 _APART_NS = 20
 _DISORDER_FRAMES = 32  # a smaller step back is disorder, not a turn of the frame counter
-_CLOCK_STEP_S = 1.0  # beside frame numbers, a host's clock may be set back a little
+_CLOCK_STEP_S = 0.05  # beside frame numbers, a host's clock may be set back a little
 _HALF_CYCLE_S = 5.0
 
 
@@ -102,7 +102,9 @@ class Order:
             back = np.bitwise_and(stamp[:-1] - stamp[1:], (FRAMES_PER_CYCLE << 10) - 1)
             soon = ~(step_s > _HALF_CYCLE_S)
             repeated = soon & (back == 0)
-            backward = soon & (back > 0) & (back <= _DISORDER_FRAMES << 10)
+            backward = soon & same_ue & (back > 0) & (back <= FRAMES_PER_CYCLE << 9)
+            if backward.any() and 2 * backward.sum() > same_ue.sum() > 2:
+                backward &= back <= _DISORDER_FRAMES << 10  # long steps are usual here
             backward |= step_s < -_CLOCK_STEP_S
         else:
             repeated, backward = step_s == 0, step_s < 0
@@ -116,5 +118,7 @@ class Order:
             cause = f"epochs repeat the time of their UE's epoch before{advice}. Epochs affected"
             losses.add(cause, self.repeated)
         if self.backward:
-            cause = "time goes back, as in a file that is out of order or holds several runs. Steps"
+            cause = (
+                "time goes back, as in a file that is out of order or holds several runs. Places"
+            )
             losses.add(cause, self.backward)

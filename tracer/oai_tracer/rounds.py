@@ -41,6 +41,7 @@ class Rounds(Generic[Item]):
         self.widest_s = 0.0
         self.doubtful = 0  # rounds that no clear pause sets apart from the next
         self._max_gap_s, self._now_s = max_gap_s, -math.inf
+        self._recurs = False
         self._numbers = itertools.count()
         self._open: dict[Hashable, _Series[Item]] = {}
         self._done: list[tuple[int, list[Item]]] = []
@@ -55,6 +56,7 @@ class Rounds(Generic[Item]):
             return
         if period_s := abs(time_s - readings[repeated[-1]].time_s):
             series.periods_s.append(period_s)
+            self._recurs = True
         gaps = {at: _gap_s(readings, at) for at in range(repeated[-1] + 1, len(readings))}
         cut = max(at for at, gap in gaps.items() if _CLEARLY_LONGER * gap >= max(gaps.values()))
         self._finish(series, cut, gaps[cut])
@@ -78,7 +80,8 @@ class Rounds(Generic[Item]):
                 self.joined += 1
                 self.widest_s = max(self.widest_s, abs(whole[-1].time_s - whole[0].time_s))
                 inner_s = max(_gap_s(whole, at) for at in range(1, len(whole)))
-                self.doubtful += stop == count and pause_s < _CLEARLY_LONGER * inner_s
+                blurred = stop == count and pause_s < _CLEARLY_LONGER * inner_s
+                self.doubtful += blurred or not self._recurs
 
 
 def _gap_s(readings: list[_Reading[Item]], at: int) -> float:

@@ -83,7 +83,7 @@ class SampleRate:
         settled = known or options.fallback_numerology is not None
         if site and fits(site, [spacing] if settled else _SPACINGS_HZ):
             return site / fft_size, "the site, whose rate fits the FFT size"
-        if known:
+        if known and (shown or not nominal):
             return known, f"the FFT size and {'--numerology' if stated else 'the input itself'}"
         if site:
             self._losses.add(

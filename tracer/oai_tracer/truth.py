@@ -6,6 +6,7 @@ import math
 from array import array
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Protocol
@@ -74,9 +75,7 @@ def attach_truth(
             ours -= {rnti for rnti, name in names.items() if name.startswith(MEASUREMENT)}
             rntis |= ours
             if not pairing:
-                by_ue = fields.ues is not None and bool(ours)
-                if fields.ues and by_ue:
-                    fields.ues.follow(ours, names)
+                by_ue = _goes_by_ue(fields, ours, names)
                 pairing = _choose(fields, block, _rows(fields, by_ue))
             truth_m = pairing.positions(block, block.rnti * by_ue)
             if missing := int(np.isnan(truth_m).any(axis=1).sum()):
@@ -92,6 +91,19 @@ def attach_truth(
             if decisions is not None:
                 decisions |= {f"truth {k}": v for k, v in opened.findings.decisions.items()}
                 decisions["truth"] = f"paired {pairing.how}" + ", for each UE" * by_ue
+
+
+def _goes_by_ue(fields: Fields, rntis: set[int], names: Mapping[int, str]) -> bool:
+    if not fields.ues or not rntis:
+        return False
+    fields.ues.follow(rntis, names)
+    if len(rntis) == len(fields.ues.sample) == 1:
+        with suppress(ValueError):
+            if fields.ues.ue(only := min(fields.ues.sample))[0] not in rntis:
+                cause = f"its one UE, '{only}', was taken for the input's, which is named otherwise"
+                fields.table.source.losses.add(cause, 0)
+                return False
+    return True
 
 
 def _choose(fields: Fields, first: EpochBlock, rows: Rows) -> _Pairing:
@@ -116,8 +128,8 @@ def _rows(fields: Fields, by_ue: bool) -> Rows:
         if fields.ues and not by_ue:
             if only not in (None, epoch.rnti):
                 raise table.source.error(
-                    "it has several UEs, but the input names none; name the input's column with "
-                    "--column rnti=NAME, or keep one UE's rows"
+                    "it has several UEs, but the input names none of them; name the input's "
+                    "column with --column rnti=NAME, or keep one UE's rows"
                 )
             only, epoch = epoch.rnti, replace(epoch, rnti=0)
         yield epoch

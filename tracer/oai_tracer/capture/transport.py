@@ -38,6 +38,7 @@ _IP_TYPES = (b"\x08\x00", b"\x86\xdd")
 _IPV6_OPTIONS, _IPV6_FRAGMENT = (0, 43, 60), 44
 _SCTP_DATA, _SCTP_INTERLEAVED_DATA = 0, 64  # RFC 9260 clause 3.3.1, RFC 8260
 _REMEMBERED_CHUNKS = 4096
+_DISORDER_S = 0.05
 
 
 class Message(NamedTuple):
@@ -74,13 +75,17 @@ def messages(source: Source) -> Iterator[list[Message]]:
 class _Network:
     def __init__(self, losses: Losses) -> None:
         self._losses = losses
-        self._packet = 0
+        self._packet, self._time_s = 0, 0.0
         self._fragments = Reassembler("IP fragments", 10_000, losses)
         self._chunks = Reassembler("SCTP fragments", 100_000, losses)
         self._seen: OrderedDict[Hashable, None] = OrderedDict()
 
     def feed(self, frame: Frame) -> list[Message]:
         self._packet += 1
+        if frame.time_s is not None:
+            if frame.time_s < self._time_s - _DISORDER_S:
+                self._drop("packets are older than the one before; sort them with reordercap")
+            self._time_s = frame.time_s
         try:
             return self._link(frame, tunnelled=False)
         except (struct.error, IndexError):

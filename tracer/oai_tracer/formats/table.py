@@ -13,7 +13,7 @@ from oai_tracer.plausibility import FILLERS
 from oai_tracer.source import Source
 from oai_tracer.sparse import by_trp_id
 from oai_tracer.tables import cells, sheets
-from oai_tracer.tables.columns import describe, number_of, unit_of
+from oai_tracer.tables.columns import describe, number_of, role_of, unit_of
 from oai_tracer.tables.fields import Fields
 from oai_tracer.tables.long import Row, long_epochs
 from oai_tracer.units import UNITS, converter_to_ns
@@ -30,6 +30,8 @@ def _matches(source: Source) -> bool:
         return False
     delimiter = cells.find_delimiter(lines)
     rows = [cells.split(line, delimiter) for line in lines]
+    if rows[1:] and role_of(rows[0][0]) == "toa" and cells.is_numeric(rows[1][0]):
+        return True
     if delimiter == " " or max(map(len, rows), default=0) < 2:  # prose also has spaces
         return 2 * sum(2 * sum(map(cells.is_numeric, row)) > len(row) for row in rows) > len(rows)
     return any(cells.is_numeric(cell) for row in rows for cell in row) or len(rows) == 1
@@ -64,6 +66,8 @@ def _converter(fields: Fields, index: int, options: ReadOptions) -> Callable[[st
     if unit == "samples" and not rate_hz:
         raise source.error(f"'{name}' is in samples; give --sample-rate, such as 61.44e6")
     to_ns = converter_to_ns(unit, rate_hz or math.nan, from_oai=options.oai_version is not None)
+    if unit_of(name) not in (None, unit):
+        source.losses.add(f"--unit {unit} was used, although '{name}' names another unit", 0)
     origin = "--unit" if options.unit else "the column's name"
     rate = f" at {rate_hz / 1e6:g} Msps" if unit == "samples" and rate_hz else ""
     source.findings.decisions["unit"] = f"{unit}{rate}, from {origin}"

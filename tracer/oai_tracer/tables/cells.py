@@ -47,8 +47,9 @@ class Table:
             self._rows = _numbered(sheets.workbook_cells(source, decimal, sheet))
         else:
             source.refuse_foreign()
-            start_text = source.head_text()[:512]
-            if (source.head and not start_text) or len(_CONTROL.findall(start_text)) > 8:
+            start_text = source.head_text()[:2048]
+            controls = len(_CONTROL.findall(start_text))
+            if (source.head and not start_text) or controls > max(2, len(start_text) / 100):
                 raise source.error("it is not text; give a table as CSV, .xlsx or Parquet")
             self._rows = self._text_rows()
         sample = list(itertools.islice(self._rows, _SAMPLE_LINES))

@@ -22,6 +22,10 @@ class Fields:
     def __init__(self, table: Table, mapping: Mapping[str, str], options: ReadOptions) -> None:
         self.table = table
         self.columns = find_columns(table.source, table.header, table.width, mapping)
+        ues = self.columns.get("rnti")
+        if ues and "rnti" not in mapping and not any(cell for (cell,) in table.sample(*ues)):
+            table.source.losses.add(f"'{self.name(ues[0])}' starts empty, and was not used", 0)
+            del self.columns["rnti"]
         if "trp" not in mapping:
             self._find_stations(find_gnb="gnb" not in mapping)
         self.at = at = {role: indexes[0] for role, indexes in self.columns.items()}
@@ -70,7 +74,7 @@ class Fields:
         antennas = [i for i in found if _ANTENNA.match(stem(self.name(i)))]
         trps = [i for i in found if _TRP.match(stem(self.name(i)))]
         gnbs = [i for i in found if i not in antennas + trps]
-        if not found or (gnbs == found and self._repeats(found[0])):
+        if not found or (gnbs == found == found[:1] and self._repeats(*found)):
             antennas = self._unnamed_trp_column(found[:1])
         levels = [level[0] for level in (gnbs, trps, antennas) if level]
         if trps and antennas and not self._splits(antennas[0], trps[0]):

@@ -17,8 +17,8 @@ from oai_tracer.tables.fields import Fields
 
 _OPEN_EPOCHS = 100_000  # how far apart the rows of one epoch may lie
 _FIRST_EPOCHS = 200
-_WIDEST_GAP_S = 0.5  # between two readings of one round
-_JITTER_STEPS = 0.1
+_WIDEST_GAP_S = 0.5  # between two readings of one round, unless the table shows slower turns
+_JITTER_STEPS, _TURN_STEPS = 0.1, 3
 
 Row = tuple[Epoch, list[float | None], list[str]]  # with its times of arrival and its cells
 Trp = tuple[str, str]  # the names of its gNB, which may be empty, and of itself
@@ -59,11 +59,11 @@ def _trps_of(fields: Fields, row: list[str], count: int, gnb_ids: Mapping[str, i
     at, toa_columns = fields.at, fields.columns["toa"]
     gnb = row[at["gnb"]] if "gnb" in at else ""
     names = "trp" in at and cells.items(row[at["trp"]])
-    if not names and "trp" in at and count == 1:
+    if not names and "trp" in at and count == 1 and not row[toa_columns[0]].startswith(("[", "(")):
         names = [row[at["trp"]]]
     elif not names:  # a row per gNB, with a column or a list entry for each of its antennas
         gnb = gnb if "gnb" in at else row[at["trp"]]
-        listed = len(toa_columns) != count
+        listed = not 1 < len(toa_columns) == count
         names = list(map(str, range(count)) if listed else map(fields.name, toa_columns))
     if len(names) != count or len(set(names)) != count or not all(names):
         raise ValueError(f"{count} values for the TRPs '{', '.join(names)}'")
@@ -78,6 +78,7 @@ def _by_key(
     table, losses = fields.table, fields.table.source.losses
     pending: OrderedDict[int, tuple[Partial, object]] = OrderedDict()
     latest: dict[object, int] = {}
+    counts: dict[int, tuple[int, str]] = {}  # each UE's last epoch number, with its digits
     fullest = 0
 
     def oldest() -> Partial:
@@ -106,6 +107,10 @@ def _by_key(
         if key not in latest or not pending[latest[key]][0][1].keys().isdisjoint(trps):
             if key in latest and role == "epoch":
                 table.drop("rows that start another epoch because their epoch has that TRP already")
+            elif role == "epoch" and (count := row[fields.at[role]]).isdecimal():
+                if (len(count), count) < counts.get(epoch.rnti, (0, "")):
+                    table.drop("epochs have a lower number than their UE's epoch before")
+                counts[epoch.rnti] = len(count), count
             latest[key], pending[number] = number, ((epoch, {}), key)
         pending[latest[key]][0][1].update(zip(trps, toas, strict=True))
         if len(pending) > _OPEN_EPOCHS:
@@ -135,7 +140,10 @@ def _in_rounds(fields: Fields, partials: Iterator[Partial]) -> Iterator[Partial]
     steps_s = [abs((b[0].time_s or 0) - (a[0].time_s or 0)) for a, b in pairs] or [0]
     in_turn = 2 * sum(a[1].keys().isdisjoint(b[1]) for a, b in pairs) > len(pairs)
     jitter_s = min(_JITTER_STEPS * statistics.median(steps_s), _WIDEST_GAP_S)
-    rounds = Rounds[Partial](_WIDEST_GAP_S if in_turn else jitter_s)
+    trps = [(epoch.rnti, trp) for epoch, toas in first for trp in toas]
+    recur = len(set(trps)) < len(trps)  # so that the rounds' period shows
+    turn_s = max(_WIDEST_GAP_S, _TURN_STEPS * statistics.median(steps_s) * recur)
+    rounds = Rounds[Partial](turn_s if in_turn else jitter_s)
 
     def merged(last: bool = False) -> Iterator[Partial]:
         for (epoch, toas), *later in rounds.drain(last):
@@ -157,8 +165,8 @@ def _in_rounds(fields: Fields, partials: Iterator[Partial]) -> Iterator[Partial]
         )
     if rounds.doubtful:
         source.losses.add(
-            "its TRPs were read in turn with no pause between the rounds, so an epoch spans up to "
-            f"{1e3 * rounds.widest_s:.3g} ms; if a column names the round, give --column "
+            "its TRPs were read in turn with no clear pause between the rounds, so an epoch spans "
+            f"up to {1e3 * rounds.widest_s:.3g} ms; if a column names the round, give --column "
             "epoch=NAME. Epochs affected",
             rounds.doubtful,
         )

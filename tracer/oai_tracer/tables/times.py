@@ -130,10 +130,12 @@ class TimeColumn:
         if rising and rising[0] > _LAST_UNIX_S:
             return "Unix time in ms, us or ns, going by its size"
         step = statistics.median(steps) if steps else 1.0
-        if rising and _SERIALS[0] <= rising[0] <= rising[-1] < _SERIALS[1]:
-            fine = any(abs(value * 1e4 - round(value * 1e4)) > 1e-3 for value in rising)
-            whole_seconds = all(abs(s * _DAY_S - round(s * _DAY_S)) < 0.01 for s in steps)
-            if steps and fine and (step < 5e-4 or (step < 0.05 and whole_seconds)):
+        dated = bool(steps) and _SERIALS[0] <= rising[0] <= rising[-1] < _SERIALS[1]
+        undated = bool(steps) and rising[0] >= 0 and rising[-1] < 1
+        if any(abs(value * 1e4 - round(value * 1e4)) > 1e-3 for value in rising):
+            whole_s = all(s * _DAY_S > 0.9 and abs(s * _DAY_S % 1 - 0.5) > 0.49 for s in steps)
+            # As seconds, such steps would be shorter than a slot.
+            if (dated and step < 5e-4) or ((dated or undated) and step < 0.05 and whole_s):
                 self._unit = "days"
                 return "a spreadsheet's day serial, going by its size and steps (--time-unit)"
         if step >= _SLOWEST_STEP and all(value.is_integer() for value in rising):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+import unicodedata
 import zlib
 from collections.abc import Collection, Mapping
 
@@ -11,6 +12,8 @@ from oai_tracer.tables.cells import Table, is_missing
 
 _RNTIS = 0x10000
 _HEX = re.compile(r"[0-9a-f]{1,4}")
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\0\u200b\ufeff]")
+_NOT_UTF8 = re.compile(r"\\x[89a-f][0-9a-f]")  # as the source spells such a byte
 _ROUNDED = re.compile(r"\d[.,]\d{1,9}e\+1\d")  # what a spreadsheet leaves of an IMSI
 
 
@@ -28,10 +31,11 @@ class UeColumn:
     def __init__(self, table: Table, index: int, name: str, form: str | None) -> None:
         self._table, self._name, self._stated = table, name, form is not None
         self._is_rnti = "rnti" in name.lower()
-        self._sample = {cell.casefold() for (cell,) in table.sample(index) if cell}
+        self.sample = {cell.casefold() for (cell,) in table.sample(index) if cell}
         self._known: dict[str, tuple[int, str | None]] = {}
+        self._spellings: dict[str, tuple[int, str | None]] = {}
         self._taken: dict[int, bool] = {}  # whether the number stands in for a name
-        bare = {cell for cell in self._sample if not cell.startswith("0x")}
+        bare = {cell for cell in self.sample if not cell.startswith("0x")}
         # OAI prints an RNTI as four hexadecimal digits, without 0x.
         could = all(_HEX.fullmatch(cell) and (self._is_rnti or len(cell) == 4) for cell in bare)
         shows = any(not c.isdigit() or (self._is_rnti and len(c) == 4 and c < "1") for c in bare)
@@ -44,21 +48,23 @@ class UeColumn:
         for number, name in names.items():
             self._known.setdefault(name.casefold(), (number, name))
             self._taken[number] = True
-        digits = [cell for cell in self._sample if cell.isascii() and cell.isdigit()]
+        digits = [cell for cell in self.sample if cell.isascii() and cell.isdigit()]
         if self._in_doubt:
             hits = [sum(int(cell, base) in rntis for cell in digits) for base in (10, 16)]
             self._hex = hits[1] > hits[0]
 
     def ue(self, cell: str) -> tuple[int, str | None]:
         """The UE's number, and its name if the number only stands in. Raises ValueError."""
-        key = cell.casefold()
-        if key not in self._known:
+        if cell in self._spellings:
+            return self._spellings[cell]
+        name = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
+        if (key := name.casefold()) not in self._known:
             number = None if self._names else self._number(key)
             if number is not None and not self._taken.get(number):
                 self._known[key], self._taken[number] = (number, None), False
             else:
-                self._known[key] = self._named(cell)
-        return self._known[key]
+                self._known[key] = self._named(name)
+        return self._spellings.setdefault(cell, self._known[key])
 
     def _number(self, cell: str) -> int | None:
         if _HEX.fullmatch(cell) and (self._hex or (self._is_rnti and not cell.isdigit())):
@@ -82,6 +88,9 @@ class UeColumn:
                 f"UE '{cell}' looks rounded by a spreadsheet, so several UEs may have become one"
             )
             self._table.source.losses.add(cause, 0)
+        if _NOT_UTF8.search(cell):
+            cause = "UE names are not UTF-8, so they may not match another file's; save it as UTF-8"
+            self._table.drop(f"{cause}. Names", f", {cell}")
         number = stand_in(cell, self._taken)
         self._taken[number] = True
         self._decide("names, for which numbers stand in")
