@@ -82,7 +82,7 @@ class LmfSide:
             self.refuse(f"TRP {trp_id} is not in site {self.catalog.site.name}")
         arrivals_s = np.zeros(len(pdus)) + arrival_s
         if len(pdus):
-            self._reader.expire(float(arrivals_s.max()))
+            self._reader.expire(float(arrivals_s.min()), float(arrivals_s.max()))
         arrived = self._radio_times(entries, arrivals_s)
         keys = EpochKeys.reported(entries.measurement_id, arrived - entries.before_slots)
         keep = columns >= 0

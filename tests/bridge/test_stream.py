@@ -42,11 +42,7 @@ class Ends:
                 if np.isin(form, (Form.BIN, Form.SILENT)).all():
                     self.bins[key] = np.where(form == Form.BIN, value, -999).tolist()
 
-        self.lmf = LmfSide(Catalog(self.site), WIRE, observe=observe, locator=self.locator)
-
-    @staticmethod
-    def locator(site, bins, heard):
-        return SITE.locate(np.zeros((len(bins), 4), int), np.ones((len(bins), 4), bool))
+        self.lmf = LmfSide(Catalog(self.site), WIRE, observe=observe)
 
     def send(self, epochs, flush=False):
         sent = (
@@ -150,6 +146,17 @@ def test_both_ends_forget_a_ue_that_has_left():
     assert len(ends.lmf._reader._readers[STREAM]._streams) == 1
     back = Measured(key=epochs.key[1:] + (slots << 16), source_s=np.zeros(49), rtoa=epochs.rtoa[1:])
     assert verdicts(ends.deliver(ends.send(back), slots)) == [("decoded", None)] * 49
+
+
+def test_one_gnbs_long_run_does_not_expire_the_next_gnbs_streams():
+    site = load_site("eight-trp-hall")
+    ends, epochs = Ends(site), crowd(site, 1, 12)
+    epochs.key[:] += np.arange(12) * 40 * WIRE.slots_per_s << 16
+    for block in epochs[:6], epochs[6:]:
+        for side in ends.gnbs.values():
+            sent = side.report(block.at_trps(side.columns), 0)
+            ends.lmf.receive(sent.pdus, sent.time_slots / WIRE.slots_per_s)
+    assert verdicts(ends.lmf.decide(0.0, 0.0)[0]) == [("decoded", None)] * 12
 
 
 def test_one_trp_for_each_gnb_with_silence_and_steps():

@@ -47,9 +47,9 @@ class ReportReader:
             reader.unread.clear()
         return taken
 
-    def expire(self, now_s: float) -> None:
+    def expire(self, first_s: float, last_s: float) -> None:
         for reader in self._readers.values():
-            reader.expire(now_s)
+            reader.expire(first_s, last_s)
 
 
 def read_reports(

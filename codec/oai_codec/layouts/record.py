@@ -178,8 +178,11 @@ class Reader:
         for each in results:
             yield from self._layout.read(each)
 
-    def expire(self, now_s: float) -> None:
-        """Forget the UEs that have left. `now_s` is when the PDUs that were last read arrived."""
+    def expire(self, first_s: float, last_s: float) -> None:
+        """Forget the UEs that had left when the PDUs that were just read began to arrive.
+
+        Another gNB's PDUs of the same span may be still to come.
+        """
 
 
 @dataclass(frozen=True, kw_only=True)

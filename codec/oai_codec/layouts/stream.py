@@ -167,11 +167,11 @@ class StreamReader(Reader):
                 reason=CODED,
             )
 
-    def expire(self, now_s: float) -> None:
+    def expire(self, first_s: float, last_s: float) -> None:
         while self._just_used:
-            self._used_s[name := self._just_used.pop()] = now_s
+            self._used_s[name := self._just_used.pop()] = last_s
             self._used_s.move_to_end(name)
-        while self._used_s and now_s - next(iter(self._used_s.values())) > 2 * LIFETIME_S:
+        while self._used_s and first_s - next(iter(self._used_s.values())) > 2 * LIFETIME_S:
             del self._streams[self._used_s.popitem(last=False)[0]]
 
 
