@@ -16,6 +16,12 @@ group = typer.Typer(help="Write code for a gNB, an LMF or Wireshark.", no_args_i
 app.add_typer(group, name="export")
 
 _CODEBOOK_HELP = "A codebook file, or a site for its own codebook."
+_NoCodebook = Annotated[
+    bool,
+    typer.Option(
+        "--no-codebook", help="Take a site and build no codebook; native layouts need none."
+    ),
+]
 
 
 @group.command("c")
@@ -25,6 +31,7 @@ def c_command(
     name: Annotated[
         str, typer.Option("--name", metavar="NAME", help="Starts the C names of the tables.")
     ] = "site",
+    no_codebook: _NoCodebook = False,
     ie_id: IeIdOption = IE_ID,
     force: ForceFlag = False,
     as_json: JsonFlag = False,
@@ -34,7 +41,8 @@ def c_command(
     from oai_bridge.folder import guard_folder
 
     with guard_folder(out, ["oaib.h"], [codebook], force):
-        _list_files(export_c(codebook, out, name=name, ie_id=ie_id), as_json)
+        files = export_c(codebook, out, name=name, ie_id=ie_id, with_codebook=not no_codebook)
+        _list_files(files, as_json)
 
 
 @group.command("wireshark")
@@ -44,6 +52,7 @@ def wireshark_command(
         typer.Argument(metavar="[CODEBOOK]...", help=f"{_CODEBOOK_HELP} Default: square-100."),
     ] = None,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE")] = Path("oai-bridge.lua"),
+    no_codebook: _NoCodebook = False,
     ie_id: IeIdOption = IE_ID,
     force: ForceFlag = False,
     as_json: JsonFlag = False,
@@ -54,7 +63,8 @@ def wireshark_command(
     from oai_codec.atomic import write_atomic
 
     guard_file(out, DISSECTOR, codebooks or (), force)
-    write_atomic(out, wireshark_dissector(*codebooks or ["square-100"], ie_id=ie_id))
+    sources = codebooks or ["square-100"]
+    write_atomic(out, wireshark_dissector(*sources, ie_id=ie_id, with_codebook=not no_codebook))
     _list_files([out], as_json)
 
 

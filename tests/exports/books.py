@@ -3,22 +3,29 @@
 import dataclasses
 import time
 from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from oai_bridge.codebooks import codebook_site
 from oai_bridge.gnb.side import GnbSide
 from oai_bridge.link.epochs import EpochKeys, Measured
 from oai_bridge.link.messages import site_wire
 from oai_bridge.link.tables import GnbCode
-from oai_bridge.sites import Site
-from oai_codec.codebook import Codebook
+from oai_bridge.lmf.catalog import Catalog
+from oai_bridge.sites import Site, load_site
+from oai_codec.codebook import Codebook, load_codebook
 from oai_codec.codebook.model import Support
 from oai_codec.layouts import find_layout
+from oai_codec.layouts.reading import ReportReader
 from oai_codec.nrppa import Report, Result, TrpItem, decode_pdu, encode_pdu
 from oai_codec.nrppa.extension import encode_extension
 from oai_codec.rtoa import max_value, zero_value
 from tests.bridge.links import coded_site
 
+RELEASED = Path(__file__).parents[1] / "released"
+GEOMETRIC = 3  # its place in books()
 NAME = '*/ "]] --\n\\ ??/ %s </td><script>$x^$ é\x01' + "1"
 ZONES = ["=cmd|' /C calc'!A0", NAME, "aisle;@1, 倉庫"]
 
@@ -59,7 +66,64 @@ def odd_book():
 def books():
     site, paper = coded_site("three-trp")
     expired = dataclasses.replace(paper, id=paper.id ^ 1, valid_until=1.0)
-    return [coded_site(), (site, paper), odd_book(), (site, expired)]
+    geometric = load_codebook(RELEASED / "v2/geometric.codebook")
+    listed = coded_site(), (site, paper), odd_book()
+    return [*listed, (codebook_site(geometric), geometric), (site, expired)]
+
+
+@cache
+def wide_site():
+    """No codebook; the most TRPs, the finest bins, and slots that a time stamp cannot name."""
+    trps = [{"id": i + 1, "position_m": [i % 8 * 30, i // 8 * 30], "gnb": 5} for i in range(64)]
+    return Site.from_table(
+        {
+            "name": "wide",
+            "numerology": 4,
+            "trps": trps,
+            "area": {"x_m": [0, 210], "y_m": [0, 210]},
+            "quantizer": {"k": 0, "bin_ns": 0.5},
+            "service": {"cell_size_m": 10},
+        }
+    )
+
+
+def all_gnbs():
+    return [(i, *pair, gnb) for i, pair in enumerate(books()) for gnb in pair[0].gnbs]
+
+
+class End(NamedTuple):
+    """A gNB of a site as its file has it. The drivers know it and its LMF by their places."""
+
+    gnb_place: int
+    lmf_place: int
+    site: Site
+    book: Codebook | None
+    gnb: int
+
+    @property
+    def trp_ids(self):
+        return self.site.gnb_trp_ids(self.gnb)
+
+    def side(self, layout, **options):
+        code = self.book and GnbCode.of(books()[self.lmf_place][0], self.book, self.gnb)
+        wire = site_wire(self.site)
+        return GnbSide(self.site, self.gnb, wire, code, layout=find_layout(layout), **options)
+
+    def reader(self):
+        catalog = Catalog.of(*books()[self.lmf_place]) if self.book else Catalog(self.site)
+        return ReportReader(site_wire(self.site), catalog)
+
+
+@cache
+def ends():
+    """Of a listed codebook, one of ranges, a geometric one, and of a site with none."""
+    files = {0: "square-100", GEOMETRIC: RELEASED / "v2/geometric-site.toml"}
+    coded = [
+        End(place, index, load_site(files[index]) if index in files else site, book, gnb)
+        for place, (index, site, book, gnb) in enumerate(all_gnbs())
+        if (index, gnb) in [(0, 1), (2, 0), (2, 4_000_000_000), (GEOMETRIC, 2)]
+    ]
+    return [*coded, End(len(all_gnbs()), len(books()), wide_site(), None, 5)]
 
 
 def random_epochs(rng, site, count, trouble, spread_tc=5000):

@@ -1,22 +1,15 @@
-"""The exported C against Python, bit for bit, under sanitizers."""
+"""The first release's C calls against Python, bit for bit, under sanitizers."""
 
 import dataclasses
-import json
-import os
-import re
 import time
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from oai_bridge.exports.c_code import export_c
 from oai_bridge.link.messages import site_wire
 from oai_bridge.lmf.catalog import Catalog
-from oai_bridge.sites import M_PER_NS
 from oai_codec import CodecError, per
-from oai_codec.codebook import save_codebook
 from oai_codec.layouts.reading import read_reports
 from oai_codec.layouts.record import Form
 from oai_codec.nrppa import Batch, Color, NativeEpoch, Packed, decode_pdu
@@ -25,6 +18,7 @@ from oai_codec.rtoa import TC_NS
 from tests.exports.books import (
     NAME,
     ZONES,
+    all_gnbs,
     books,
     damaged,
     extensions,
@@ -32,46 +26,9 @@ from tests.exports.books import (
     report_of,
     send,
 )
-from tests.exports.tools import run
+from tests.exports.tools import ROUNDS
 
-STRICT = "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werror"
-ROUNDS = int(os.environ.get("OAI_BRIDGE_FUZZ_ROUNDS", "1"))
 OK, MALFORMED, UNKNOWN_GNB, BAD_BATCH = range(4)
-
-
-def all_gnbs():
-    return [(i, *pair, gnb) for i, pair in enumerate(books()) for gnb in pair[0].gnbs]
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    path = tmp_path_factory.mktemp("c")
-    for index, (_, book) in enumerate(books()):
-        export_c(book, path, name=f"b{index}")
-    gnbs = [f"b{index}_gnb{gnb}" for index, _, _, gnb in all_gnbs()]
-    lmfs = [f"b{index}_lmf" for index in range(len(books()))]
-    (path / "books.h").write_text(
-        "".join(f'#include "{name}.h"\n' for name in gnbs + lmfs)
-        + f"static const oaib_gnb *const gnbs[] = {{&{', &'.join(gnbs)}}};\n"
-        + f"static const oaib_lmf *const lmfs[] = {{&{', &'.join(lmfs)}}};\n"
-    )
-    return path
-
-
-@pytest.fixture(scope="module")
-def call(folder):
-    """Runs lists of words through the driver; gives a list of words for each."""
-    sanitize = "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"
-    sources = Path(__file__).with_name("driver.c"), *folder.glob("*.c")
-    run("gcc", "-std=c99", "-O1", *STRICT, *sanitize, "-I.", *sources, "-odriver", cwd=folder)
-
-    def ask(calls):
-        text = "".join(" ".join(map(str, words)) + "\n" for words in calls)
-        # The leak checker needs ptrace, which containers often lack; the library never allocates.
-        answers = run(str(folder / "driver"), input=text, env={"ASAN_OPTIONS": "detect_leaks=0"})
-        return [line.split() for line in answers.splitlines()]
-
-    return ask
 
 
 def encode_call(letter, place, site, gnb, epochs):
@@ -201,7 +158,7 @@ def test_the_decoder_accepts_and_refuses_what_python_does(call):
         results[expected[0]] += 1
         forms.update(expected[3::6])
     assert min(results[result] for result in range(4)) > 20, results
-    assert forms == set(Form)
+    assert forms == set(Form) - {Form.LOST}
 
 
 def test_colors_give_the_same_cells(call):
@@ -243,69 +200,3 @@ def test_names_and_cells_arrive_unchanged(call):
     names = [bytes.fromhex(word).decode() for (word,) in call(["n", 2, i] for i in range(-1, 4))]
     assert names == [NAME, *ZONES, "(no zone)"]
     assert call([["g", 0], ["g", 2]]) == [["100", "10"], ["4", "0"]]
-
-
-def test_a_gnb_holds_only_its_own_tables_and_needs_no_library(folder, tmp_path):
-    sources = [folder / name for name in ("b2_gnb7.c", "oaib_encode.c", "oaib_decode.c")]
-    run("gcc", "-std=c99", "-O2", *STRICT, "-fno-stack-protector", "-c", *sources, cwd=tmp_path)
-    assert set(run("nm", "-uj", *tmp_path.glob("*.o")).split()) <= {"memcmp", "memcpy", "memset"}
-    symbols = run("nm", "-j", tmp_path / "b2_gnb7.o").split()
-    assert sorted(symbols) == ["b2_gnb7", "colors_894", "colors_900", "trps"]
-
-
-def test_cpp_calls_the_c(folder, tmp_path):
-    (tmp_path / "lmf.cpp").write_text(
-        '#include "b2_lmf.h"\n#include "b2_gnb7.h"\n'
-        "int main() { return oaib_cell(&b2_lmf, 0, nullptr, 0) != OAIB_STALE"
-        " || b2_gnb7.trp_count != B2_GNB7_TRPS || B2_LMF_IE_ID != 65000; }\n"
-    )
-    sources = [folder / name for name in ("b2_lmf.c", "b2_gnb7.c", "oaib_decode.c")]
-    run("gcc", "-c", *sources, cwd=tmp_path)
-    run("g++", "-std=c++11", *STRICT, f"-I{folder}", "lmf.cpp", *tmp_path.glob("*.o"), cwd=tmp_path)
-    run(str(tmp_path / "a.out"))
-
-
-def test_the_manuals_example_finds_the_cell(tmp_path):
-    site, book = books()[0]
-    export_c(book, tmp_path)
-    manual = Path(__file__).parents[2].joinpath("docs/integration.md").read_text()
-    toa_ns = site.distances_m([[35, 75]])[0] / M_PER_NS + 1234
-    (tmp_path / "example.c").write_text(
-        "".join(re.findall(r"```c\n(.*?)```", manual, re.DOTALL))
-        + "static void take(void *cell, size_t i, size_t n, const uint8_t *value, size_t size)\n"
-        "{ *(int32_t *)cell = i || n != 1 ? -1 : first_cell(1, value, size, 0); }\n"
-        f"int main(void) {{ int32_t cell = -1; double toa_ns[] = {{{str(toa_ns.tolist())[1:-1]}}};"
-        "report_epoch(8, toa_ns, 0, take, &cell); return cell != 73; }\n"
-    )
-    run("gcc", "-std=c99", *STRICT, *tmp_path.glob("*.c"), cwd=tmp_path)
-    run(str(tmp_path / "a.out"))
-
-
-def test_asn1c_compiles_the_extension_module(folder, tmp_path):
-    run("asn1c", "-fcompound-names", "-gen-PER", folder / "oai-bridge-extension.asn", cwd=tmp_path)
-    ours = [path for path in tmp_path.glob("*.c") if "OaiBridgeExtension" in path.read_text()]
-    assert {"CodedResult.c", "Batch.c", "NativeRequest.c"} <= {path.name for path in ours}
-    run("gcc", "-w", "-I.", "-fsyntax-only", *ours, cwd=tmp_path)
-
-
-def test_the_command_exports_a_codebook_file(cli, tmp_path):
-    save_codebook(books()[1][1], tmp_path / "book")
-    done = cli("export", "c", tmp_path / "book", "-o", tmp_path / "c", "--ie-id", 4000, "--json")
-    assert sorted(json.loads(done.stdout)["files"]) == sorted(map(str, tmp_path.glob("c/*")))
-    assert "SITE_GNB1_IE_ID 4000" in (tmp_path / "c/site_gnb1.h").read_text()
-
-
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        (["square100"], "square100: no such file; name a file"),
-        ([__file__], "test_c.py"),
-        (["three-trp", "--name", "a;b"], "cannot name C tables"),
-        (["three-trp", "--name", "oaib"], "cannot name C tables"),
-    ],
-)
-def test_bad_input_writes_nothing(cli, tmp_path, arguments, cause):
-    done = cli("export", "c", *arguments, "-o", tmp_path / "c")
-    assert done.returncode == 2
-    assert cause in done.stderr
-    assert not list(tmp_path.iterdir())

@@ -5,18 +5,18 @@ import dataclasses
 import numpy as np
 
 from oai_bridge.exports.wireshark import wireshark_dissector
-from oai_bridge.link.messages import Messages, site_wire
+from oai_bridge.link.messages import site_wire
 from oai_bridge.lmf.catalog import Catalog
-from oai_bridge.outputs.capture import Capture
 from oai_codec import CodecError
 from oai_codec.codebook import save_codebook
 from oai_codec.layouts.reading import read_reports
 from oai_codec.layouts.record import Form
-from oai_codec.layouts.wire import CODED, Wire
+from oai_codec.layouts.wire import CODED
 from oai_codec.nrppa import Color, NativeRequest, Packed, Report, Result, TrpItem, encode_pdu
 from oai_codec.nrppa.extension import decode_extension
 from oai_codec.nrppa.model import REASONS
 from tests.exports.books import (
+    GEOMETRIC,
     NAME,
     books,
     damaged,
@@ -25,24 +25,12 @@ from tests.exports.books import (
     report_of,
     send,
 )
-from tests.exports.tools import tshark
-
-
-def dissect(tmp_path, pdus, *fields, lua=None):
-    if lua:
-        (tmp_path / "x.lua").write_text(lua)
-    with (tmp_path / "x.pcap").open("wb") as file:
-        capture = Capture(file, Wire(), [1])
-        capture.add(1, True, Messages(pdus))
-        capture.flush()
-    names = [f"oai_bridge.{field}" for field in fields]
-    packets = tshark(tmp_path / "x.pcap", *names, "_ws.expert.message", lua=tmp_path / "x.lua")
-    return [dict(zip([*fields, "expert"], packet.values(), strict=True)) for packet in packets]
+from tests.exports.tools import dissect
 
 
 def test_every_layout_shows_what_python_reads(tmp_path):
     rng, pdus, expected = np.random.default_rng(0), [], []
-    for site, book in books()[:3]:
+    for site, book in books()[:4]:
         own = [
             pdu
             for gnb in site.gnbs
@@ -52,9 +40,20 @@ def test_every_layout_shows_what_python_reads(tmp_path):
         ]
         pdus += own
         expected += [read_reports(site_wire(site), [p], Catalog.of(site, book))[0] for p in own]
-    fields = "codebook_id", "color", "bin", "rtoa", "status", "reason", "after_slots", "site"
-    lua = wireshark_dissector(*(book for _, book in books()[:3]))
+    fields = (
+        "codebook_id",
+        "color",
+        "bin",
+        "rtoa",
+        "status",
+        "reason",
+        "after_slots",
+        "site",
+        "not_heard",
+    )
+    lua = wireshark_dissector(*(book for _, book in books()[:4]))
     packets = dissect(tmp_path, pdus, *fields, lua=lua)
+    geometric = books()[GEOMETRIC][1]
     for packet, entries in zip(packets, expected, strict=True):
         shown = {field: list(map(int, packet[field])) for field in ("color", "bin", "rtoa")}
         assert shown == {
@@ -62,6 +61,11 @@ def test_every_layout_shows_what_python_reads(tmp_path):
             "bin": entries.value[entries.form == Form.BIN].tolist(),
             "rtoa": entries.value[entries.reason != CODED].tolist(),
         }
+        silent = entries.form == Form.SILENT
+        if entries.codebook_id[0] == geometric.id:
+            last = np.array(geometric.sizes)[entries.trp_id - 1] - 1
+            silent |= (entries.form == Form.COLOR) & (entries.value == last)
+        assert list(map(int, packet["not_heard"])) == entries.trp_id[silent].tolist()
         assert set(map(int, packet["codebook_id"])) == set(entries.codebook_id)
         assert set(packet["reason"]) == {REASONS[r] for r in entries.reason if r != CODED}
         assert set(packet["status"]) == {
