@@ -209,3 +209,9 @@ def test_a_formula_without_its_result():
     epochs, (warning,) = read(file.getvalue())
     assert [epoch.toa_ns for epoch in epochs] == [(5, None), (6, None), (7, 8)]
     assert warning.endswith("Cells: 1 (first: row 3)")
+
+
+def test_the_largest_float_is_no_number():
+    """Found by fuzzing: such values overflowed in later arithmetic."""
+    epochs, _ = read("time,toa1_ns,toa2_ns\n0,-1e308,3.4e38\n-1e308,5,6\n")
+    assert [(e.time_s, e.toa_ns) for e in epochs] == [(0, (None, None)), (None, (5, 6))]

@@ -49,7 +49,10 @@ def load_settings(path: Path, model: type[Model]) -> Model:
     try:
         table = tomllib.loads(text)
     except ValueError as error:  # also for a number of thousands of digits
-        raise InputError(f"{path}: not valid TOML: {str(error)[:200]}") from None
+        line = re.search(r"at line (\d+)", str(error))
+        # Spelt out, since the fault may be a no-break space or a curly quote.
+        shown = f": {text.split(chr(10))[int(line[1]) - 1][:80]!a}" if line else ""
+        raise InputError(f"{path}: not valid TOML: {str(error)[:200]}{shown}") from None
     return validate_settings(table, model, str(path))
 
 

@@ -19,6 +19,7 @@ from oai_tracer.tables.columns import role_of
 _SAMPLE_LINES = 200
 _MAGIC_BYTES = 64
 _MAX_LINE_CHARS = 1 << 16
+_NO_NUMBER = 1e30  # from here on it is a float's largest value, written for infinity
 _DELIMITERS = "\t;|, "  # the earlier wins: semicolons may well have decimal commas between them
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "none", "null", "<na>"}
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "min", "max", "std"}
@@ -99,7 +100,7 @@ class Table:
         """NaN for an empty cell; raises ValueError for anything else that is not a number."""
         if self._decimal != "," and cell.isascii():
             with contextlib.suppress(ValueError):
-                return value if math.isfinite(value := float(cell)) else math.nan
+                return value if abs(value := float(cell)) < _NO_NUMBER else math.nan
         if cell.lower() in _MISSING:
             return math.nan
         text = unicodedata.normalize("NFKC", cell).translate(_SPACES_AND_MINUS)
@@ -116,7 +117,7 @@ class Table:
         if grouping not in whole:
             with contextlib.suppress(ValueError):
                 value = float(f"{whole}.{fraction}" if mark else whole)
-                return value if math.isfinite(value) else math.nan
+                return value if abs(value) < _NO_NUMBER else math.nan
         raise ValueError(f"'{cell}' is not a number")
 
     def integer(self, cell: str) -> int:
@@ -202,7 +203,7 @@ def is_numeric(cell: str) -> bool:
 
 
 def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith("#") and row[0].lower() not in _MISSING
+    return row[0].startswith(("#", "```")) and row[0].lower() not in _MISSING
 
 
 def _is_remark(row: list[str]) -> bool:

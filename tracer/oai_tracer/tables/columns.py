@@ -108,6 +108,8 @@ def choose_columns(source: Source, names: list[str], width: int, text: str) -> l
 
 
 def describe(header: list[str] | None, width: int) -> str:
+    if not width:
+        return "no rows"
     if not header:
         return f"no header and the columns 1-{width}"
     return "the columns " + ", ".join(name[:40] for name in header[:40])
