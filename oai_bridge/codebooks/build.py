@@ -92,8 +92,8 @@ def build_codebook(
 
 def note_geometric(site: Site, because: str) -> None:
     warnings.warn(
-        f"site {site.name}: {because}, so its codebook is geometric; "
-        "set support.model = 'geometric' to ask for that directly",
+        f"site {site.name}: {because}, so its codebook is geometric. Like a listed one, it can "
+        "give wrong cells where a TRP is off by more than the timing error",
         stacklevel=3,
     )
 

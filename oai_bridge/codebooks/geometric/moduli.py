@@ -23,7 +23,7 @@ from oai_codec.codebook.model import MAX_ALPHABET
 
 _FACTORS = (2, 3)
 # Epochs, and the share of them in doubt beyond which multiples would cost more than they save.
-_PROBES = (5, 0.99), (64, 0.35)
+_PROBES = (5, 0.99), (64, 0.7)
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,7 @@ class Unfolder:
         self._trps = np.column_stack([site.anchors_m, per_m, offset, error])
 
         # A box and the error should leave a good part of the colours impossible at each TRP.
-        diagonal_bins = max(1.0, 0.6 * np.median(self._moduli) - 1 - 2 * error.max())
+        diagonal_bins = max(2.0, 0.6 * np.median(self._moduli) - 1 - 2 * error.max())
         self._boxes = _boxes(site, diagonal_bins / per_m.max() / math.sqrt(2))
         apart = np.abs(self._boxes[:, None, :2] - site.anchors_m[:, :2])
         half, height = self._boxes[0, 2:], site.anchors_m[:, 2]
