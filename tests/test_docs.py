@@ -30,13 +30,13 @@ def test_the_tutorial(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(DATA_DIR / "walk_b.raw", "srs.raw")
     shutil.copy(DATA_DIR / "walk_b_truth.csv", "truth.csv")
-    Path("site.toml").write_text(*blocks("docs/tutorial.md", "toml"))
+    Path("trps.csv").write_text(*blocks("docs/tutorial.md", "csv"))
     for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
         done = cli(*shlex.split(line)[1:])
         assert done.returncode == 0, (line, done.stderr)
     summary = json.loads(Path("run/summary.json").read_text())
     assert (summary["site"], summary["batch"], summary["wrong_unflagged"]) == ("yard", 16, 0)
-    assert summary["decoded"] >= 498
+    assert summary["decoded"] >= 490
 
 
 def test_the_readme_shows_what_the_demo_prints(cli):

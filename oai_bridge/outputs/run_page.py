@@ -10,6 +10,7 @@ from oai_bridge.lmf.decisions import Status
 from oai_bridge.outputs.byte_charts import cause_chart, layout_chart
 from oai_bridge.outputs.error_charts import distribution_chart, residual_chart
 from oai_bridge.outputs.page import Page
+from oai_bridge.outputs.procedure_text import NOTE, procedure_table
 from oai_bridge.outputs.run_charts import Injected, map_chart, status_chart, timing_chart
 from oai_bridge.outputs.run_text import bytes_table, closing_lines, savings_table, status_table
 from oai_bridge.outputs.samples import RunSamples
@@ -22,7 +23,15 @@ _SHOWN_ELSEWHERE = {
     *(status.name for status in Status),
     *("wrong_unflagged", "causes", "bytes", "saved_bytes", "warnings", "unmet"),
     *("position_error_m", "in_true_cell", "toa_error_ns", "estimate_error_m"),
-    *("diagnosis", "faults", "advice", "cheapest", "audit", "codebook_gain_bytes"),
+    *(
+        "diagnosis",
+        "faults",
+        "standard_procedure",
+        "advice",
+        "cheapest",
+        "audit",
+        "codebook_gain_bytes",
+    ),
 }
 _EMULATED = (
     "The radio was emulated: no OAI code ran. These figures show the bridge at work, "
@@ -64,6 +73,11 @@ def run_page(summary: Summary, catalog: Catalog, samples: RunSamples) -> Page:
                 layout_chart({name: size / epochs for name, size in summary.bytes.items()}),
                 cause_chart({name: size / epochs for name, size in summary.saved_bytes.items()}),
                 Table("bytes", "All messages", *bytes_table(summary), _bytes_note(summary)),
+                *(
+                    [Table("procedure", "NRPPa's own procedure", *procedure_table(facts), NOTE)]
+                    if facts.get("standard_procedure")
+                    else []
+                ),
             ],
             "Counts": [
                 Table("statuses", "Statuses", *status_table(summary), _causes_note(summary)),
