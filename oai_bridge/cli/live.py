@@ -84,6 +84,10 @@ def agent(
     refuse_repeats: Annotated[
         bool, _n2_option("--refuse-repeats", "", "Drop results that equal the UE's last ones.")
     ] = False,
+    hold: Annotated[
+        float | None,
+        _n2_option("--hold", "S", "Keep the gNB's link this long for the next agent. Default: 60."),
+    ] = None,
 ) -> None:
     """Take a gNB's measurements, from its T socket or by NRPPa, and report to `lmf`."""
     from oai_bridge.gnb.batching import GROUP_MS
@@ -98,9 +102,9 @@ def agent(
     from oai_scenarios.relay.options import parse_address
     from oai_tracer import ReadOptions
 
-    if not n2 and (amf or gnb_kind or gnb_config or srs or refuse_repeats):
+    if not n2 and (amf or gnb_kind or gnb_config or srs or refuse_repeats or hold is not None):
         raise typer.BadParameter(
-            "--amf, --gnb-kind, --gnb-config, --srs and --refuse-repeats need --n2"
+            "--amf, --gnb-kind, --gnb-config, --srs, --refuse-repeats and --hold need --n2"
         )
     if n2 and toa == "refined":
         raise typer.BadParameter("--toa refined needs the T socket; NRPPa has no channel estimates")
@@ -114,6 +118,7 @@ def agent(
             GnbConfig.load(gnb_config) if gnb_config else None,
             srs or (),
             refuse_repeats,
+            hold,
         )
     with stop_signal() as stop:
         counts = serve_agent(

@@ -194,7 +194,7 @@ class _KernelAssociation(Association):
         self._socket.sendmsg([data], [(_SCTP, _SNDINFO, info)])
 
 
-def _association(connected: socket.socket) -> Association:
+def associate(connected: socket.socket) -> Association:
     return (Association if connected.family == socket.AF_UNIX else _KernelAssociation)(connected)
 
 
@@ -233,7 +233,7 @@ class Listener:
         try:
             if self.address.port is None:
                 connected.send(_RECORD.pack(1, 0, 0))
-            return _association(connected)
+            return associate(connected)
         except OSError:
             connected.close()
             return None
@@ -256,7 +256,7 @@ class Dialer:
                     _raise(code)
             if self._socket and select.select([], [self._socket], [], 0)[1]:
                 _raise(self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR))
-                association, self._socket = _association(self._socket), None
+                association, self._socket = associate(self._socket), None
                 self._next_s, self.trouble = now_s + _RETRY_S, ""
                 return association
             if self._socket and now_s > self._next_s:

@@ -45,7 +45,7 @@ def bare(address, amf, control):
 
 
 def agent(address, amf, control):
-    N2Source(load_site("square-50"), 1, N2Settings(address=address, amf=amf), print)
+    N2Source(load_site("square-50"), 1, N2Settings(address=address, amf=amf, hold_s=0.1), print)
     control.send("ready")
     while control.recv():
         control.send(time.process_time())

@@ -1,6 +1,8 @@
 """An N2 source between a gNB and a core, on real sockets."""
 
+import dataclasses
 import random
+import time
 from contextlib import ExitStack, closing
 
 import pytest
@@ -14,13 +16,16 @@ from tests.n2.peers import PLMN, End, captured, free_address, set_up, until
 
 
 class Bench:
-    def __init__(self, stack):
+    def __init__(self, stack, hold_s=0):
         self.stack, self.notes = stack, []
         self.listener = stack.enter_context(closing(Listener(free_address())))
-        settings = N2Settings(address=free_address(), amf=self.listener.address)
-        source = N2Source(load_site("square-50"), 1, settings, self.notes.append)
-        self.source = stack.enter_context(closing(source))
-        self.gnb, self.core = map(self.own, set_up(source.address, self.listener))
+        self.settings = N2Settings(address=free_address(), amf=self.listener.address, hold_s=hold_s)
+        self.start()
+        self.gnb, self.core = map(self.own, set_up(self.source.address, self.listener))
+
+    def start(self, **changes):
+        settings = dataclasses.replace(self.settings, **changes)
+        self.source = self.own(N2Source(load_site("square-50"), 1, settings, self.notes.append))
 
     def own(self, opened):
         return self.stack.enter_context(closing(opened))
@@ -101,3 +106,26 @@ def test_a_kernel_without_sctp_is_named(cli, command, tmp_path):
     options = "--site", "square-50", "--n2", "127.0.0.1:0", link, f"ipc://{tmp_path}/link"
     done = cli(*command.split(), *options)
     assert (done.returncode, "modprobe sctp" in done.stderr) == (2, True)
+
+
+def test_the_next_agent_takes_over_the_associations():
+    with ExitStack() as stack:
+        bench = Bench(stack, hold_s=30)
+
+        def restart(**changes):
+            bench.source.close()
+            time.sleep(1)  # what a new process needs to start
+            bench.start(**changes)
+
+        bench.source.close()
+        bench.gnb.send(b"\0\x2emeanwhile", 1)
+        restart()
+        assert bench.core.receive() == (1, 60, b"\0\x2emeanwhile")
+        bench.core.send(b"\0\x04back", 1)
+        assert bench.gnb.receive() == (1, 60, b"\0\x04back")
+
+        other = bench.own(Listener(free_address()))
+        restart(amf=other.address)
+        assert bench.own(End.accept(other)).receive()[2] == n2.setup_request(PLMN, 0xE00, "test")
+        with pytest.raises(ConnectionError):
+            bench.core.receive()

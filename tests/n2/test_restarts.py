@@ -129,6 +129,18 @@ def test_every_part_restarts_and_no_cell_is_wrong(network):
 
     counts = last_words(agent)
     assert counts["n2"]["answers"] >= counts["epochs"] > 200
+    agent = network.agent()  # the gNB and the core keep their associations
+    network.expect(lmf, status="decoded", rnti=5)
+    agent.kill()
+    agent.wait()
+    network.gnb.send(b"\0\x2ewhile no agent runs", 1)
+    agent = network.agent("--hold", "0.2")
+    assert network.core.receive() == (1, 60, b"\0\x2ewhile no agent runs")
+    network.expect(lmf, status="decoded", rnti=5)
+
+    last_words(agent)
+    with pytest.raises(ConnectionError):
+        network.core.receive()
     network.agent()
     network.start_gnb()
     network.expect(lmf, status="decoded")

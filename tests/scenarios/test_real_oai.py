@@ -85,7 +85,8 @@ def test_a_ue_registers_through_the_agent_and_is_located(tmp_path, build, shim, 
         stack.callback(core.close)
         n2, amf = ("unix:sctp/38412", "unix:sctp/38413") if shim else (peer.amf_host, "127.0.0.5")
         lmf = start("lmf", "--listen", f"ipc://{tmp_path}/lmf")
-        agent = start("agent", "--lmf", f"ipc://{tmp_path}/lmf", "--n2", n2, "--amf", amf)
+        start_agent = partial(start, "agent", "--lmf", f"ipc://{tmp_path}/lmf", "--n2", n2)
+        agent = start_agent("--amf", amf)
         until(lambda: "waiting for the gNB" in agent.err.read_text(), "the agent's start")
 
         def softmodem(program, name, *options):
@@ -111,10 +112,13 @@ def test_a_ue_registers_through_the_agent_and_is_located(tmp_path, build, shim, 
             answer = core.ask(row.data, row.note, ue=bool(row.stream))
             assert answer[:5] == b"\x20" + row.data[1:5]
 
+        assert last_words(agent)["n2"]["core_requests"] == 6
+        agent, before = start_agent("--amf", amf), len(decisions(lmf))
+        assert core.pump(120, lambda: len(decisions(lmf)) >= before + 20), agent.err.read_text()
+
         core.close()  # the core restarts
         core = lab["Amf"](link=partial(lab["Shim"], 38413) if shim else lab["Kernel"])
         stack.callback(core.close)
-        assert core.pump(120, lambda: core.seen and len(decisions(lmf)) >= 60)
+        assert core.pump(120, lambda: core.seen and len(decisions(lmf)) >= before + 60)
         gnb.check()
         assert {(line["rnti"], line["cell"]) for line in decisions(lmf)} == {(1, "1,3")}
-        assert last_words(agent)["n2"]["core_requests"] == 6

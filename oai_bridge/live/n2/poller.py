@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from oai_bridge.live.n2.answers import Answers, RefusedAnswerError
@@ -23,6 +24,7 @@ from oai_codec import CodecError
 from oai_codec.nrppa import Report, decode_pdu
 from oai_codec.nrppa.model import TRANSACTIONS
 from oai_codec.procedures.messages import Message, decode_message, encode_message
+from oai_codec.procedures.n2 import UeIds
 from oai_tracer import Epoch
 
 _FIRST_WAIT_S, _LEAST_WAIT_S, _LONGEST_WAIT_S = 0.5, 0.05, 5.0
@@ -62,6 +64,13 @@ class Poller:
     def start(self, now_s: float) -> None:
         """The gNB has completed NG Setup."""
         self.running, self.wake_s, self._rest_until_s = True, 0.0, now_s + self._kind.settle_s
+
+    def resume(self, ues: Iterable[tuple[UeIds, int]], now_s: float) -> None:
+        """After another agent, whose last request may still be answered."""
+        self.start(now_s)
+        self._rest_until_s = now_s + _CORE_WAIT_S
+        for ids, stream in ues:
+            self.ues.register(ids, stream, now_s)
 
     def stop(self) -> None:
         """The gNB has gone, or begins anew."""

@@ -49,7 +49,7 @@ class Proxy:
     ) -> None:
         self._poller, self._ends, self._counts = poller, ends, counts
         self._note, self._tap = note, tap
-        self._setup: Frame | None = None  # the gNB's NGSetupRequest
+        self.setup: Frame | None = None  # the gNB's NGSetupRequest
         self.replaying = False  # the core is yet to answer our repeat of it
 
     def is_same_gnb(self, frame: Frame) -> bool:
@@ -57,18 +57,18 @@ class Proxy:
         if frame[2][:2] != n2.SETUP_REQUEST:
             return False
         try:
-            return not self._setup or n2.read_node(frame[2]) == n2.read_node(self._setup[2])
+            return not self.setup or n2.read_node(frame[2]) == n2.read_node(self.setup[2])
         except CodecError:
             return False
 
     def gnb_lost(self) -> None:
-        self._setup, self.replaying = None, False
+        self.setup, self.replaying = None, False
         self._poller.stop()
 
     def greeting(self) -> Frame | None:
         """What a core that is reached anew must get first. OAI would not send it again itself."""
-        self.replaying = bool(self._setup) and self._poller.running
-        return self._setup
+        self.replaying = bool(self.setup) and self._poller.running
+        return self.setup
 
     def tick(self, now_s: float) -> None:
         if request := self._poller.request(now_s):
@@ -108,14 +108,14 @@ class Proxy:
             self._note("the gNB has completed NG Setup with the core")
             self._poller.start(now_s)
         elif head == n2.SETUP_FAILURE:
-            self._setup = None  # it is the gNB's to try again; OAI aborts on a second answer
+            self.setup = None  # it is the gNB's to try again; OAI aborts on a second answer
             self._note("the core refuses the gNB's NG Setup; compare their PLMN, TAC and slices")
         else:
             self._follow_ues(head, frame, now_s)
 
     def _set_up(self, frame: Frame, now_s: float) -> None:
         self.gnb_lost()
-        self._setup = frame
+        self.setup = frame
         if self._ends.has_core:
             return self._ends.to_core(frame)
         try:

@@ -15,6 +15,9 @@ from oai_codec import CodecError
 from oai_codec.procedures.srs import PERIODS_SLOTS, WIDTHS_PRB, Srs, configure_srs
 from oai_scenarios.oai.config import GnbConfig, Places
 
+HOLD_S = 60.0
+
+_LONGEST_HOLD_S = 3600
 _KEYS = ("ue", *(f.name for f in dataclasses.fields(Srs) if f.type != "str"))
 
 
@@ -26,6 +29,7 @@ class N2Settings:
     signals: Mapping[int, Srs] = field(default_factory=dict)  # by the number that the UE gets
     places: Places | None = None  # the TRPs in the gNB's configuration
     refuse_repeats: bool = False
+    hold_s: float = 0.0  # how long the associations outlive the agent, for the next one
 
 
 def n2_settings(
@@ -36,7 +40,11 @@ def n2_settings(
     config: GnbConfig | None,
     srs_options: Sequence[str],
     refuse_repeats: bool = False,
+    hold_s: float | None = None,
 ) -> N2Settings:
+    hold_s = HOLD_S if hold_s is None else hold_s
+    if not 0 <= hold_s <= _LONGEST_HOLD_S:
+        raise BridgeError(f"--hold lies between 0 and {_LONGEST_HOLD_S} s, not {hold_s}")
     if amf and amf.resolve() == address.resolve():
         raise BridgeError(f"--n2 and --amf are both {amf}; the agent needs an address of its own")
     if ACTIVATION in kind.requests and (srs_options or not amf):
@@ -75,6 +83,7 @@ def n2_settings(
         signals=signals,
         places=places,
         refuse_repeats=refuse_repeats,
+        hold_s=hold_s,
     )
 
 

@@ -12,6 +12,7 @@ from collections import Counter, deque
 from contextlib import suppress
 
 from oai_bridge.errors import BridgeError
+from oai_bridge.live.n2.handover import Handover, Link
 from oai_bridge.live.n2.poller import Poller
 from oai_bridge.live.n2.proxy import Proxy, Tap
 from oai_bridge.live.n2.settings import N2Settings
@@ -59,6 +60,12 @@ class N2Source:
         self._ringer.setblocking(False)
         self._error: Exception | None = None
         self._stopping = False
+        self._handover = Handover(settings) if settings.hold_s else None
+        if self._handover and (link := self._handover.inherit()):
+            self._gnb, self._core, self._proxy.setup = link.gnb, link.core, link.setup
+            self._poller.resume(link.ues, time.monotonic())
+            self._leave(self._handover)
+            self._note("the gNB's association was taken over from the agent before")
         self._thread = threading.Thread(target=self._serve, name="N2", daemon=True)
         self._thread.start()
 
@@ -128,10 +135,13 @@ class N2Source:
         try:
             while not self._stopping:
                 self._step()
+                if self._handover:
+                    self._leave(self._handover)
         except Exception as error:
             self._error = error
         finally:
-            for opened in self._gnb, self._core, self._dialer, self._listener, *self._callers:
+            ends = self._gnb, self._core, *self._callers
+            for opened in self._handover, self._dialer, self._listener, *ends:
                 if opened:
                     opened.close()
 
@@ -165,6 +175,16 @@ class N2Source:
                 end.flush()
             except OSError:
                 self._drop(end)
+
+    def _leave(self, handover: Handover) -> None:
+        link = None
+        if self._gnb and self._proxy.setup and self._poller.running:
+            core = None if self._proxy.replaying else self._core
+            link = Link(self._gnb, core, self._proxy.setup, self._poller.ues.known)
+        try:
+            handover.leave(link)
+        except OSError as error:  # no reason to take the gNB's link down
+            self._note(f"the gNB's association will end with this agent ({error})")
 
     def _ask(self, now_s: float) -> None:
         try:
