@@ -1,4 +1,4 @@
-"""The `--out` folder of a replay or a scenario run. docs/reports.md describes its files."""
+"""The `--out` folder of a replay or a scenario run. docs/replay.md describes its files."""
 
 from __future__ import annotations
 

@@ -89,6 +89,7 @@ def troubled(tmp_path_factory):
 def full_run(troubled, tmp_path_factory):
     out = tmp_path_factory.mktemp("out")
     (out / "figures").mkdir()
+    (out / "report.html").write_text("Written by oai-bridge")
     (out / "figures/timing-error.svg").write_text("of an earlier run")
     return out, troubled(out, batch=4)
 
@@ -127,12 +128,14 @@ def test_the_report_is_whole_and_self_contained(full_run):
 
 def test_the_folders_dissector_reads_its_capture(full_run):
     out, summary = full_run
-    fields = "oai_bridge.epoch", "oai_bridge.color", "oai_bridge.request.frame"
+    fields = [f"oai_bridge.{name}" for name in ("layout", "epoch", "color", "request.frame")]
     found = tshark(out / "reports.pcap", *fields, lua=out / "oai-bridge.lua")
-    epochs, colors, requests = (sum(len(packet[field]) for packet in found) for field in fields)
+    shared = [packet for packet in found if packet[fields[0]] == ["answer"]]
+    found = [packet for packet in found if packet not in shared]
+    epochs, colors, requests = (sum(len(packet[field]) for packet in found) for field in fields[1:])
     assert epochs == 2 * summary.epochs
     assert colors >= 4 * summary.decoded
-    assert requests >= 2 * summary.flagged
+    assert requests + sum(len(packet[fields[1]]) - 1 for packet in shared) >= 2 * summary.flagged
 
 
 @pytest.mark.parametrize("layout", LAYOUT_NAMES)

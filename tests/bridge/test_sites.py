@@ -48,6 +48,7 @@ def test_digests_of_the_built_in_sites_never_change():
     assert {name: load_site(name).digest[:16] for name in builtin_sites()} == {
         "eight-trp-hall": "554c37affb855d13",
         "square-100": "1ae619c9066cf412",
+        "square-50": "b60fafd36eb87c49",
         "three-trp": "54de297ae99c5c42",
     }
 
