@@ -130,12 +130,12 @@ def test_the_folders_dissector_reads_its_capture(full_run):
     out, summary = full_run
     fields = [f"oai_bridge.{name}" for name in ("layout", "epoch", "color", "request.frame")]
     found = tshark(out / "reports.pcap", *fields, lua=out / "oai-bridge.lua")
-    shared = [packet for packet in found if packet[fields[0]] == ["answer"]]
-    found = [packet for packet in found if packet not in shared]
-    epochs, colors, requests = (sum(len(packet[field]) for packet in found) for field in fields[1:])
+    reports = [packet for packet in found if packet[fields[0]] == ["packed"]]
+    requests = [packet for packet in found if packet[fields[3]]]
+    epochs, colors = (sum(len(packet[field]) for packet in reports) for field in fields[1:3])
     assert epochs == 2 * summary.epochs
     assert colors >= 4 * summary.decoded
-    assert requests + sum(len(packet[fields[1]]) - 1 for packet in shared) >= 2 * summary.flagged
+    assert sum(1 + len(packet[fields[1]]) for packet in requests) >= 2 * summary.flagged
 
 
 @pytest.mark.parametrize("layout", LAYOUT_NAMES)
