@@ -7,6 +7,7 @@ captured NGAP, its registration and its NRPPa are measured too.
 """
 
 import multiprocessing
+import os
 import select
 import statistics
 import sys
@@ -80,6 +81,8 @@ class Forwarder:
 
 
 def main():
+    # Waking another core takes several times as long as passing does, and varies as much.
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     mixes = {"NAS transport": NAS}
     for file in sys.argv[1:]:
         words = [line.split() for line in Path(file).read_text().splitlines()[2:]]

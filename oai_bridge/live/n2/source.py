@@ -60,11 +60,12 @@ class N2Source:
         self._ringer.setblocking(False)
         self._error: Exception | None = None
         self._stopping = False
+        self._state: tuple[object, ...] = ()
         self._handover = Handover(settings) if settings.hold_s else None
         if self._handover and (link := self._handover.inherit()):
             self._gnb, self._core, self._proxy.setup = link.gnb, link.core, link.setup
             self._poller.resume(link.ues, time.monotonic())
-            self._leave(self._handover)
+            self._leave()
             self._note("the gNB's association was taken over from the agent before")
         self._thread = threading.Thread(target=self._serve, name="N2", daemon=True)
         self._thread.start()
@@ -135,8 +136,6 @@ class N2Source:
         try:
             while not self._stopping:
                 self._step()
-                if self._handover:
-                    self._leave(self._handover)
         except Exception as error:
             self._error = error
         finally:
@@ -151,38 +150,52 @@ class N2Source:
             self._ask(now_s)
         if self._gnb and self._dialer and (self._held or not self._core):
             self._reach_core(self._dialer, now_s)
-        gnb, core = self._gnb, self._core
-        readers: list[Listener | Association] = [self._listener, *self._callers]
-        writers = []
-        for end, other in (gnb, core), (core, gnb):
-            if (
-                end
-                and len(other.backlog if other else ()) + (end is gnb) * len(self._held) < _BACKLOG
-            ):
-                readers.append(end)
-            if end and end.backlog:
-                writers.append(end)
-        wait_s = min(max(self._poller.wake_s - now_s, 0), _IDLE_S)
-        readable, writable, _ = select.select(readers, writers, (), wait_s)
+        gnb, core, held = self._gnb, self._core, len(self._held)
+        backlogs = len(gnb.backlog) if gnb else 0, len(core.backlog) if core else 0
+        learned = self._proxy.setup, self._proxy.replaying, self._poller.running
+        # Passing a message changes none of this, and so pays for none of what follows from it.
+        state = gnb, core, held, backlogs, learned, self._poller.ues.known, *self._callers
+        if state != self._state:
+            self._state = state
+            self._watch()
+            self._leave()
+        wait_s = self._poller.wake_s - now_s
+        events = self._poll.poll(1e3 * (_IDLE_S if wait_s > _IDLE_S else max(wait_s, 0)))
         now_s = time.monotonic()
-        for ready in readable:
-            if isinstance(ready, Listener):
+        for descriptor, event in events:
+            end = self._watched[descriptor]
+            if isinstance(end, Listener):
                 self._accept()
-            else:
-                self._read(ready, now_s)
-        for end in writable:
-            try:
-                end.flush()
-            except OSError:
-                self._drop(end)
+                continue
+            if event != select.POLLOUT:
+                self._read(end, now_s)
+            if event & select.POLLOUT:
+                try:
+                    end.flush()
+                except OSError:
+                    self._drop(end)
 
-    def _leave(self, handover: Handover) -> None:
+    def _watch(self) -> None:
+        wanted: dict[Listener | Association, int] = dict.fromkeys(
+            [self._listener, *self._callers], select.POLLIN
+        )
+        for end, other, held in (self._gnb, self._core, self._held), (self._core, self._gnb, ()):
+            if end:
+                has_room = len(other.backlog if other else ()) + len(held) < _BACKLOG
+                wanted[end] = select.POLLIN * has_room | select.POLLOUT * bool(end.backlog)
+        self._poll, self._watched = select.poll(), {end.fileno(): end for end in wanted}
+        for ready, events in wanted.items():
+            if events:
+                self._poll.register(ready, events)
+
+    def _leave(self) -> None:
         link = None
         if self._gnb and self._proxy.setup and self._poller.running:
             core = None if self._proxy.replaying else self._core
             link = Link(self._gnb, core, self._proxy.setup, self._poller.ues.known)
         try:
-            handover.leave(link)
+            if self._handover:
+                self._handover.leave(link)
         except OSError as error:  # no reason to take the gNB's link down
             self._note(f"the gNB's association will end with this agent ({error})")
 
