@@ -12,7 +12,16 @@ from oai_codec.arrays import Ints, Mask
 
 
 def at_any_trp(mask: Mask) -> Mask:
-    return np.asarray(mask.any(axis=1))
+    # NumPy reduces short rows slowly, so this goes by columns.
+    return np.asarray(np.ascontiguousarray(mask.T).any(axis=0))
+
+
+def is_among(values: Ints, others: Ints) -> Mask:
+    """`np.isin` by bisection, which is several times as fast on keys that are nearly in order."""
+    if not len(others):
+        return np.zeros(len(values), np.bool_)
+    ordered = np.sort(others, kind="stable")
+    return np.asarray(ordered.take(ordered.searchsorted(values), mode="clip") == values)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,7 +30,11 @@ class Columns:
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, rows: Ints | Mask | slice) -> Self:
-        return type(self)(**{name: array[rows] for name, array in vars(self).items()})
+        columns = vars(self).items()
+        if isinstance(rows, slice):
+            return type(self)(**{name: array[rows] for name, array in columns})
+        places = np.flatnonzero(rows) if np.asarray(rows).dtype == np.bool_ else rows
+        return type(self)(**{name: array.take(places, axis=0) for name, array in columns})
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from oai_bridge.columns import is_among
 from oai_bridge.link.epochs import Measured
 from oai_codec.arrays import Ints
 
@@ -26,10 +27,11 @@ class History:
     def find(self, keys: Ints) -> tuple[Ints, Measured]:
         """The places in `keys` of those that are stored, and their epochs."""
         recent = np.flatnonzero(self._keys >= keys.min(initial=np.iinfo(np.int64).max))
+        recent = recent[is_among(self._keys[recent], keys)]
         # A restarted gNB can repeat a key; the newest comes first.
         age = (self._added - 1 - recent) % max(len(self._keys), 1)
         recent = recent[np.lexsort((age, self._keys[recent]))]
-        found = np.flatnonzero(np.isin(keys, self._keys[recent]))
+        found = np.flatnonzero(is_among(keys, self._keys[recent]))
         at = recent[np.searchsorted(self._keys[recent], keys[found])]
         rtoa = self._rtoa[at].astype(np.int64)
         return found, Measured(key=self._keys[at], source_s=self._source_s[at], rtoa=rtoa)

@@ -89,5 +89,5 @@ def _own_bins(site: Site, columns: Sequence[int], rtoa: Ints) -> Ints:
 def _reasons(rtoa: Ints, **causes: Mask) -> Ints:
     """The first cause that applies; a silent TRP comes before all others."""
     names: list[Reason | str] = ["not_heard", *causes]
-    masks = [(rtoa < 0).any(axis=1), *causes.values()]
+    masks = [at_any_trp(rtoa < 0), *causes.values()]
     return np.select(masks, [REASONS.index(name) for name in names], CODED)

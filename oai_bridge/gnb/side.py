@@ -130,7 +130,7 @@ class GnbSide:
     ) -> Encoded:
         """Encode what is due, and clear it in `left`. A batch never spans a codebook change."""
         eras, slots_per_s = self.codes.places(held.time_slots), self._wire.slots_per_s
-        for era in np.unique(eras).tolist():
+        for era in np.flatnonzero(np.bincount(eras)).tolist():
             places, is_past = np.flatnonzero(eras == era), era < eras.max()
             epochs = held[places]
             batches = list(self._batching.batches(epochs.rnti, flush or is_past))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from oai_bridge.columns import at_any_trp
+from oai_bridge.columns import at_any_trp, is_among
 from oai_bridge.link.epochs import Measured
 from oai_bridge.lmf.catalog import Catalog
 from oai_bridge.lmf.decisions import Cause, Decisions
@@ -30,12 +30,12 @@ class Backlog:
 
     def release(self, decisions: Decisions, open_keys: Ints) -> Outcomes:
         """The outcomes up to the first epoch that is still open."""
-        count = int(np.argmax(np.append(np.isin(self.epochs.key, open_keys), True)))
+        count = int(np.argmax(np.append(is_among(self.epochs.key, open_keys), True)))
         ready, self.epochs = self.epochs[:count], self.epochs[count:]
         decided = Decisions.join([self._decided, decisions])
-        self._decided = decided[np.isin(decided.key, self.epochs.key)]
+        self._decided = decided[is_among(decided.key, self.epochs.key)]
         # The LMF side cannot know of an epoch for which no gNB sent anything.
-        lost = ready[~np.isin(ready.key, decided.key)]
+        lost = ready[~is_among(ready.key, decided.key)]
         cause = np.where(at_any_trp(lost.rtoa >= 0), Cause.missing, Cause.too_few_heard)
         decided = Decisions.join([decided, Decisions.faults(lost.key, cause)])
         order = np.argsort(decided.key, kind="stable")

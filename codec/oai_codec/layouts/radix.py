@@ -27,10 +27,15 @@ class MixedRadix:
             return np.zeros(len(digits), np.int64)
         starts = np.searchsorted(self.words, np.arange(len(self.word_limits)))
         words = np.add.reduceat(digits * self.weights, starts, axis=1).T
-        numbers: Column = words[-1] if len(words) == 1 else words[-1].astype(object)
-        for word, limit in zip(words[-2::-1], self.word_limits[-2::-1], strict=True):
-            numbers = numbers * limit + word.astype(object)
-        return numbers
+        if len(words) == 1:
+            return np.asarray(words[0])
+        # Neighbours join in pairs, so that most steps are on small numbers.
+        parts = list(zip(words.astype(object), self.word_limits, strict=True))
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=False)
+            joined = [(low + high * below, below * above) for (low, below), (high, above) in pairs]
+            parts = joined + parts[2 * len(joined) :]
+        return np.asarray(parts[0][0])
 
     def unpack(self, numbers: Column) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """The digits, and which numbers the radices can hold."""

@@ -7,8 +7,9 @@ decoding is a masked comparison with it, for one message or for columns of them.
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,21 +79,34 @@ class Template:
         return values
 
     def encode_columns(self, columns: Sequence[Column], count: int) -> list[bytes]:
-        # One row per byte position keeps each operation on contiguous memory.
-        out = np.repeat(self._octets(self._fixed)[:, None], count, axis=1)
+        # Most octets are the same in all messages, so only the others are worked out as columns.
+        fixed, varying = self._fixed, defaultdict[int, Column | int](int)
+        wide = []  # numbers of whole octets
         for column, field, (*_, shift, _) in zip(columns, self._fields, self._places, strict=True):
-            if column.min() < field.low or column.max() > field.high:
-                raise CodecError(f"a value lies outside its field's {field.low}..{field.high}")
             first, last = self._span(shift, field.bits)
-            if field.bits > WORD_BITS:
-                joined = b"".join([int(value).to_bytes(last - first) for value in column.tolist()])
-                out[first:last] = np.frombuffer(joined, np.uint8).reshape(len(column), -1).T
+            if field.bits > WORD_BITS and len(column) > 1:
+                try:
+                    joined = b"".join(map(int.to_bytes, column.tolist(), repeat(last - first)))
+                except OverflowError:
+                    raise CodecError(f"a number does not fit its {last - first} octets") from None
+                wide.append((first, np.frombuffer(joined, np.uint8).reshape(count, -1)))
                 continue
-            word = (column.astype(np.int64) - field.origin) << shift % 8
-            for position in range(last - 1, first - 1, -1):
-                out[position] |= word.astype(np.uint8)
-                word >>= 8
-        return _as_bytes(out.T)
+            low, high = int(column.min()), int(column.max())
+            if low < field.low or high > field.high:
+                raise CodecError(f"a value lies outside its field's {field.low}..{field.high}")
+            if low == high:
+                fixed |= (low - field.origin) << shift
+            else:
+                word = (column.astype(np.int64) - field.origin) << shift % 8
+                for position in range(last - 1, first - 1, -1):
+                    varying[position] |= word.astype(np.uint8)
+                    word >>= 8
+        out = np.tile(template := self._octets(fixed), (count, 1))
+        for position, octets in varying.items():
+            out[:, position] = octets | template[position]
+        for first, rows in wide:
+            out[:, first : first + rows.shape[1]] = rows
+        return _as_bytes(out)
 
     def decode_columns(self, rows: NDArray[np.uint8]) -> tuple[NDArray[np.bool_], list[Column]]:
         """Which rows (one message each) have this shape, and the values of those."""
