@@ -27,7 +27,7 @@ class MixedRadix:
             return np.zeros(len(digits), np.int64)
         starts = np.searchsorted(self.words, np.arange(len(self.word_limits)))
         words = np.add.reduceat(digits * self.weights, starts, axis=1).T
-        if len(words) == 1:
+        if 8 * self.octets <= WORD_BITS:
             return np.asarray(words[0])
         # Neighbours join in pairs, so that most steps are on small numbers.
         parts = list(zip(words.astype(object), self.word_limits, strict=True))
@@ -60,7 +60,7 @@ def mixed_radix(radices: tuple[int, ...], epochs: int) -> MixedRadix:
     """The number system of `epochs` epochs, each with one digit per radix."""
     weights, words, limits = [], [], [1]
     for radix in radices * epochs:
-        if limits[-1] * radix > 1 << WORD_BITS:
+        if limits[-1] * radix >= 1 << 63:
             limits.append(1)
         weights.append(limits[-1])
         words.append(len(limits) - 1)
