@@ -37,7 +37,7 @@ def silent_trps(site: Site, epochs: Watched) -> Iterator[Finding]:
 
 
 def constant_trps(site: Site, epochs: Watched, fault_m: float) -> Iterator[Finding]:
-    """A value that repeats exactly while those of the other TRPs move far."""
+    """A value that repeats exactly while those of most other TRPs move far."""
     for column, trp_id in enumerate(site.trp_ids):
         counted = np.isfinite(epochs.range_m[:, column])
         same = np.zeros(len(epochs), np.bool_)
@@ -45,9 +45,10 @@ def constant_trps(site: Site, epochs: Watched, fault_m: float) -> Iterator[Findi
         if (rows := stretch(same, counted)) is None or same[rows].mean() < 0.95:
             continue
         others = np.delete(epochs.range_m[rows], column, axis=1).T
-        moved_m = np.abs(others - median(others)[:, None])
+        moving = (np.abs(others - median(others)[:, None]) > fault_m).any(axis=1)
         repeats = np.mean(np.diff(others) == 0)
-        if np.nanmax(moved_m, initial=0) > fault_m and repeats ** len(rows) < _BY_CHANCE:
+        most_move = 2 * moving.sum() >= np.isfinite(others).any(axis=1).sum() > 0
+        if most_move and repeats ** len(rows) < _BY_CHANCE:
             value_ns = median(epochs.range_m[rows, column]) / M_PER_NS
             yield Finding(
                 "constant",

@@ -48,7 +48,7 @@ def in_new_process(*arguments):
 
 def refusal():
     try:
-        build_codebook(range_hall(2000))
+        site_support(range_hall(2000))
     except BridgeError as error:
         return error
 
@@ -69,7 +69,7 @@ def main():
     print("  {:.1f} times the tuples in {:.1f} times the time (target: 10 in 15)".format(*growth))
 
     error, seconds = timed(refusal)
-    print(f"refused in {seconds:.3f} s: {error}")
+    print(f"found too large to list in {seconds:.3f} s: {error}")
 
     site, rng = load_site("eight-trp-hall"), np.random.default_rng(0)
     toa_ns = site.distances_m(rng.uniform(0, (60, 40), (10**6, 2))) / M_PER_NS
