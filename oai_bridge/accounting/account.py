@@ -87,6 +87,7 @@ def _account(link: Link, sweeps: list[str]) -> ByteAccount:
         },
         field_bits={layout: field_bits(pdu, link.grammar) for layout, pdu in messages.items()},
         ip_bytes_per_epoch=costs.layout_costs(link, costs.ip_size),
+        ack_bytes_per_epoch={own.name: costs.acknowledgement_cost(link, own) for own in LAYOUTS},
         other_bytes_per_epoch=costs.other_costs(link),
         re_report_bytes=round(costs.re_report_cost(link)),
         table_bytes=tables,

@@ -10,7 +10,7 @@ import numpy as np
 
 from oai_bridge.accounting.link import Link
 from oai_bridge.accounting.sender import Sender
-from oai_bridge.outputs.packets import ip_bytes
+from oai_bridge.outputs.packets import acknowledgement_bytes, ip_bytes
 from oai_bridge.results.saving import Encoding, saving_by_cause
 from oai_codec.layouts import LAYOUTS
 from oai_codec.layouts.packed import PACKED
@@ -19,7 +19,7 @@ from oai_codec.layouts.standard import STANDARD
 from oai_codec.ngap import wrap_ngap
 
 Send = Callable[[Sender], list[bytes]]
-Size = Callable[[bytes], int]
+Size = Callable[[bytes], float]
 
 _RESTING_PLACES, _RESTING_VALUES = 16, 1 << 19
 _RUN_EPOCHS = 256
@@ -45,6 +45,12 @@ def layout_cost(link: Link, layout: Layout, size: Size = len) -> float:
 
 def layout_costs(link: Link, size: Size = len) -> dict[str, float]:
     return {layout.name: layout_cost(link, layout, size) for layout in LAYOUTS}
+
+
+def acknowledgement_cost(link: Link, layout: Layout) -> float:
+    """The SCTP/IP bytes that come back, if the link carries nothing else."""
+    period_ms = link.period_ms * (link.batch if layout.batches else 1)
+    return layout_cost(link, layout, lambda pdu: acknowledgement_bytes(ngap_size(pdu), period_ms))
 
 
 def _report_cost(link: Link, layout: Layout, batch: int, size: Size = len) -> float:

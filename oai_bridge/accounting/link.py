@@ -83,14 +83,14 @@ class Link:
 
     def draw_bins(self, epochs: int) -> Ints:
         """Native tuples of a UE that is anywhere in the area at each epoch."""
-        rng, site = np.random.default_rng(0), self.site
-        if site.has_coordinates:
-            return self._to_bins(
-                self._times_at(rng.uniform(site.area_m[:2], site.area_m[2:], (epochs, 2)))
-            )
-        known = np.array([point.bins for point in site.settings.service.fingerprints])
-        places = np.arange(self.trps) % len(site.trps)
-        return np.asarray(known[rng.integers(len(known), size=epochs)][:, places])
+        rng, site, support = np.random.default_rng(0), self.site, self.codebook.support
+        if not len(support.bins):  # a geometric codebook lists none
+            points_m = rng.uniform(site.area_m[:2], site.area_m[2:], (epochs, 2))
+            return self._to_bins(self._times_at(points_m))
+        bins = support.bins[rng.integers(len(support.bins), size=epochs)]
+        if support.folded:  # the first arrival is in bin 0
+            bins = bins - bins.min(axis=1, keepdims=True)
+        return np.asarray(bins[:, np.arange(self.trps) % bins.shape[1]])
 
     def walk_bins(self, epochs: int) -> Ints:
         """Native tuples of a UE that walks across the area. Without coordinates, it rests."""

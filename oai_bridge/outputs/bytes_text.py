@@ -87,6 +87,7 @@ def epoch_tables(a: ByteAccount) -> list[Table]:
             layout,
             *beside(size),
             *beside(on_ip[layout], on_ip[STANDARD.name]),
+            f"{a.ack_bytes_per_epoch[layout]:,.2f}",
             longest_wait(layout, a.wait_ms),
         ]
         for layout, size in a.bytes_per_epoch.items()
@@ -104,7 +105,7 @@ def epoch_tables(a: ByteAccount) -> list[Table]:
         "cell_only": "floor: one gNB sends the cell",
     }
     others = [[labels[name], *beside(size)] for name, size in a.other_bytes_per_epoch.items()]
-    header = ["layout", "NRPPa", "vs standard", "SCTP/IP", "IP vs standard", "longest wait"]
+    header = ["layout", "NRPPa", "vs standard", "SCTP/IP", "IP vs standard", "acks", "longest wait"]
     note = (
         "packed_native narrows its window to the bins of a batch. Its main figure is for a UE that "
         "is anywhere in the area at each epoch, with a steady transmit time."

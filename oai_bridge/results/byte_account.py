@@ -39,6 +39,7 @@ class ByteAccount:
     fallback_rate: float
     flag_rate: float
     codebook_gain_bytes_per_epoch: dict[str, float] = dataclasses.field(default_factory=dict)
+    ack_bytes_per_epoch: dict[str, float] = dataclasses.field(default_factory=dict)
     cheapest: str = ""
     advice: str = ""
 

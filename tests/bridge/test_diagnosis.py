@@ -71,7 +71,9 @@ def test_steady_trps_are_not_blamed_for_the_one_that_drifts():
     site = load_site("square-100")
     toa_ns = (site.distances_m([[35, 65]]) / M_PER_NS).round().repeat(100, axis=0)
     toa_ns[20:90, 0] += 2 * np.arange(70)
-    assert [(found.kind, found.trp_ids) for found in findings(site, toa_ns)] == [("undetermined", ())]
+    assert [(found.kind, found.trp_ids) for found in findings(site, toa_ns)] == [
+        ("undetermined", ())
+    ]
 
 
 @SITES

@@ -59,7 +59,8 @@ def run_guest(folder):
 
 @pytest.mark.skipif(not KERNEL.is_file(), reason="needs Debian's user-mode-linux; see .ci/run")
 def test_the_sockets_work_and_the_byte_counts_hold_on_a_real_kernel(cli, tmp_path):
-    layers = json.loads(cli("bytes", "--json").stdout)["layers"]
+    account = json.loads(cli("bytes", "--period-ms", 20, "--json").stdout)
+    layers = account["layers"]
     plan = {name: (sizes["ngap"], 0.02, COUNT) for name, sizes in layers.items()}
     plan |= {"seldom": (66, 0.25, COUNT), "long": (2600, 0.02, COUNT)}
     (tmp_path / "plan.json").write_text(json.dumps(plan))
@@ -76,5 +77,6 @@ def test_the_sockets_work_and_the_byte_counts_hold_on_a_real_kernel(cli, tmp_pat
         assert data + acks == sum(map(len, packets))
         assert data == COUNT * (layers[name]["sctp_ip"] if name in layers else ip_bytes(ngap_bytes))
         # A stall of the machine can turn one acknowledgement of two packets into two.
-        expected = COUNT * acknowledgement_bytes(ngap_bytes, 1e3 * period_s)
+        each = account["ack_bytes_per_epoch"].get(name)
+        expected = COUNT * (each or acknowledgement_bytes(ngap_bytes, 1e3 * period_s))
         assert acks in (expected, expected + 48)
