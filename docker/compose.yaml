@@ -1,4 +1,4 @@
-# A scenario on OAI's published gNB and UE images; docs/docker.md explains it.
+# A scenario on OAI's published gNB and UE images; docs/scenarios.md explains it.
 #   GNB_CONFIG=/path/to/gnb.conf docker compose -f docker/compose.yaml up --exit-code-from scenario
 # All containers share the gNB's network, which has nothing but loopback.
 name: oai-bridge

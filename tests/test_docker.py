@@ -99,7 +99,7 @@ def test_commands_parse_and_their_ports_agree():
 
 
 def test_the_documented_container_command_parses():
-    (line,) = re.findall(r"docker run .* oai-bridge (.*)", (ROOT / "docs/docker.md").read_text())
+    (line,) = re.findall(r"docker run .* oai-bridge (.*)", (ROOT / "docs/scenarios.md").read_text())
     assert parsed(shlex.split(line))["scenario"] in builtin_scenarios()
 
 
