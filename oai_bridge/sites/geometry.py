@@ -45,7 +45,7 @@ def quick_findings(site: Site) -> list[Finding]:
 def area_points(site: Site, count: int) -> Floats:
     """(rows, columns, 2): the centres of about `count` equal tiles of the area."""
     x0, y0, x1, y1 = site.area_m
-    columns = min(max(round(math.sqrt(count * (x1 - x0) / (y1 - y0))), 4), count // 4)
+    columns = round(min(max(math.sqrt(count * (x1 - x0) / (y1 - y0)), 4), count // 4))
     x, y = ((np.arange(n) + 0.5) / n for n in (columns, count // columns))
     return np.stack(np.meshgrid(x0 + x * (x1 - x0), y0 + y * (y1 - y0)), axis=-1)
 

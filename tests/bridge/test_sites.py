@@ -209,3 +209,8 @@ def test_zones(written):
     assert [site.cell_name(cell) for cell in cells] == ["ell", "room", "(no zone)"]
     assert (site.cell_at(site.cell_center_m(cells)) == cells).all()
     assert (site.cell_xy(cells) == -1).all()
+
+
+def test_an_area_without_depth_loads(written):
+    """Found by fuzzing: the ratio of its sides overflowed."""
+    assert written(SITE.replace("y_m = [0, 40]", "y_m = [0, 1e-320]")).cell_count == 4

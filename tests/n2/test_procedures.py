@@ -198,3 +198,9 @@ def test_trps_of_an_oai_configuration(tmp_path, old, new, result):
         rows = read_gnb_trps(file)
         assert [(row["id"], row["antenna"]) for row in rows] == [(5, 1), (6, 2), (7, 0)]
         assert rows[0]["position_m"] == result
+
+
+def test_a_reset_type_that_cannot_be_read_ends_all_ues():
+    """Found by fuzzing: pycrate gives an IE that a message should not have as plain octets."""
+    data = n2.encode_transport(n2.Transport(b"abc", b"lmf1"), uplink=True)
+    assert n2.read_reset(data.replace(b"\0\x59\0", b"\0\x58\0")) == [(None, None)]

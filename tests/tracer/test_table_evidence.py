@@ -215,3 +215,10 @@ def test_the_largest_float_is_no_number():
     """Found by fuzzing: such values overflowed in later arithmetic."""
     epochs, _ = read("time,toa1_ns,toa2_ns\n0,-1e308,3.4e38\n-1e308,5,6\n")
     assert [(e.time_s, e.toa_ns) for e in epochs] == [(0, (None, None)), (None, (5, 6))]
+
+
+def test_a_time_that_no_clock_shows_is_ignored():
+    """Found by fuzzing: it overflowed the count of a group's windows."""
+    epochs, (warning,) = read("time_s,toa1_ns,toa2_ns\n0,1,2\n1e22,5,6\n")
+    assert [epoch.time_s for epoch in epochs] == [0, None]
+    assert "time stamps ignored" in warning

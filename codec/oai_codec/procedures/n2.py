@@ -92,11 +92,11 @@ def read_ue(data: bytes) -> tuple[UeIds, bool]:
 
 def read_reset(data: bytes) -> list[tuple[int | None, int | None]]:
     """The AMF's and the gNB's id of each UE that an NG Reset ends; neither where it ends all."""
-    kind, items = _decode(data).get(_IE_RESET_TYPE, ("", ()))
-    if kind != "partOfNG-Interface":
-        return [(None, None)]
-    pairs = [(item.get("aMF-UE-NGAP-ID"), item.get("rAN-UE-NGAP-ID")) for item in items]
-    return [pair for pair in pairs if pair != (None, None)]
+    match _decode(data).get(_IE_RESET_TYPE):
+        case ("partOfNG-Interface", items):
+            pairs = [(item.get("aMF-UE-NGAP-ID"), item.get("rAN-UE-NGAP-ID")) for item in items]
+            return [pair for pair in pairs if pair != (None, None)]
+    return [(None, None)]
 
 
 def read_node(setup_request: bytes) -> str:

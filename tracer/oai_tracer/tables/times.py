@@ -68,7 +68,9 @@ class TimeColumn:
         else:
             while value > _LAST_UNIX_S:  # Unix time in ms, us or ns
                 value /= 1000
-        return value if math.isfinite(value) else None
+        if abs(value) > 10 * _LAST_UNIX_S:
+            raise ValueError("no clock shows this")
+        return None if math.isnan(value) else value
 
     def _of_stamp(self, match: re.Match[str]) -> float:
         hour, minute, second = int(match["h"]), int(match["m"]), int(match["s"] or 0)
