@@ -32,7 +32,6 @@ class Keeper:
         name = f"oai-bridge/keeper/{os.getuid()}/{hashlib.sha256(address.encode()).hexdigest()}"
         self.inherited = _inherit(name)
         self._socket, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        self._socket.settimeout(_HANDOVER_S)
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-I", "-S", __file__, name, str(hold_s)],
@@ -41,6 +40,8 @@ class Keeper:
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C is for the agent alone
             )
+        self._socket.recv(1)  # it runs, or has failed, which `keep` will show
+        self._socket.settimeout(_HANDOVER_S)
 
     def keep(self, notes: bytes, descriptors: Sequence[int]) -> None:
         """These replace all that it held before."""
@@ -73,7 +74,7 @@ def _is_ours(peer: socket.socket) -> bool:
 
 def _hold(name: str, hold_s: float) -> None:
     agent, kept = socket.socket(fileno=0), (b"", list[int]())
-    agent.setblocking(True)
+    agent.send(b"!")
     while newer := _receive(agent):
         for descriptor in kept[1]:
             os.close(descriptor)

@@ -136,6 +136,7 @@ class N2Source:
         try:
             while not self._stopping:
                 self._step()
+            self._leave()
         except Exception as error:
             self._error = error
         finally:
