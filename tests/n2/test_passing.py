@@ -129,3 +129,16 @@ def test_the_next_agent_takes_over_the_associations():
         assert bench.own(End.accept(other)).receive()[2] == n2.setup_request(PLMN, 0xE00, "test")
         with pytest.raises(ConnectionError):
             bench.core.receive()
+
+
+def test_the_next_agent_keeps_the_gnb_although_the_core_went_meanwhile():
+    with ExitStack() as stack:
+        bench = Bench(stack, hold_s=30)
+        bench.source.close()
+        bench.core.close()
+        time.sleep(1)
+        bench.start()
+        core = bench.own(End.accept(bench.listener))
+        core.send(n2.setup_response(core.receive()[2], "core"))
+        core.send(b"down", 1)
+        assert bench.gnb.receive() == (1, 60, b"down")

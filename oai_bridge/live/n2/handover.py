@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import socket
-from contextlib import suppress
 from dataclasses import dataclass
 
 from oai_bridge.live.n2.keeper import Keeper
@@ -33,22 +32,19 @@ class Handover:
         self._left: Link | None = None
 
     def inherit(self) -> Link | None:
-        notes, descriptors = self._keeper.inherited or (b"", [])
-        sockets = [socket.socket(fileno=descriptor) for descriptor in descriptors]
-        link = None
-        with suppress(ValueError, OSError):  # nothing was left, or its peers have gone
-            if (known := json.loads(notes))["version"] == _VERSION:
-                same_core = sockets[1:] and known["amf"] == self._amf
-                stream, protocol, setup = known["setup"]
-                link = Link(
-                    gnb=associate(sockets[0].dup()),
-                    core=associate(sockets[1].dup()) if same_core else None,
-                    setup=(stream, protocol, bytes.fromhex(setup)),
-                    ues=tuple((UeIds(*ids), own) for ids, own in known["ues"]) if same_core else (),
-                )
-        for opened in sockets:
-            opened.close()
-        return link
+        if not self._keeper.inherited:
+            return None
+        notes, descriptors = self._keeper.inherited
+        known, (gnb, core, *_) = json.loads(notes), (*map(_take, descriptors), None)
+        if known["version"] != _VERSION or not gnb:
+            _close(gnb, core)
+            return None
+        if known["amf"] != self._amf:
+            _close(core)
+            core = None
+        stream, protocol, setup = known["setup"]
+        ues = tuple((UeIds(*ids), own) for ids, own in known["ues"]) if core else ()
+        return Link(gnb, core, (stream, protocol, bytes.fromhex(setup)), ues)
 
     def leave(self, link: Link | None) -> None:
         """Replace what the next agent would get."""
@@ -63,3 +59,18 @@ class Handover:
 
     def close(self) -> None:
         self._keeper.close()
+
+
+def _take(descriptor: int) -> Association | None:
+    """None if the peer has gone meanwhile."""
+    inherited = socket.socket(fileno=descriptor)
+    try:
+        return associate(inherited)
+    except OSError:
+        inherited.close()
+        return None
+
+
+def _close(*ends: Association | None) -> None:
+    for end in filter(None, ends):
+        end.close()
