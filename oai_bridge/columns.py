@@ -33,7 +33,7 @@ class Columns:
         columns = vars(self).items()
         if isinstance(rows, slice):
             return type(self)(**{name: array[rows] for name, array in columns})
-        places = np.flatnonzero(rows) if np.asarray(rows).dtype == np.bool_ else rows
+        places = np.arange(len(self))[rows]  # which also refuses a mask of another length
         return type(self)(**{name: array.take(places, axis=0) for name, array in columns})
 
     @classmethod

@@ -35,7 +35,7 @@ def ip_size(pdu: bytes) -> int:
 
 def first_message(link: Link, layout: Layout) -> bytes:
     """Of the first gNB, without a fallback."""
-    return Sender(link, link.groups[0], link.batch if layout.batches else 1).reports(layout)[0]
+    return Sender(link, link.groups[0], link.batch_of(layout)).reports(layout)[0]
 
 
 def layout_cost(link: Link, layout: Layout, size: Size = len) -> float:
@@ -49,7 +49,7 @@ def layout_costs(link: Link, size: Size = len) -> dict[str, float]:
 
 def acknowledgement_cost(link: Link, layout: Layout) -> float:
     """The SCTP/IP bytes that come back, if the link carries nothing else."""
-    period_ms = link.period_ms * (link.batch if layout.batches else 1)
+    period_ms = link.period_ms * link.batch_of(layout)
     return layout_cost(link, layout, lambda pdu: acknowledgement_bytes(ngap_size(pdu), period_ms))
 
 
@@ -64,7 +64,7 @@ def _report_cost(link: Link, layout: Layout, batch: int, size: Size = len) -> fl
 def _flag_cost(link: Link, layout: Layout, size: Size = len) -> float:
     if not (link.flag_rate and layout.needs_codebook):
         return 0.0
-    epochs = link.batch if layout.batches else 1
+    epochs = link.batch_of(layout)
     return _spread_cost(link, epochs, link.flag_rate, Sender.re_report, size)
 
 

@@ -11,6 +11,7 @@ from oai_bridge.errors import BridgeError
 from oai_bridge.sites import M_PER_NS, Site
 from oai_codec.arrays import Floats, Ints
 from oai_codec.codebook import Codebook
+from oai_codec.layouts.record import Layout
 from oai_codec.layouts.wire import Wire
 from oai_codec.nrppa.model import MAX_BATCH, MAX_TRPS, Grammar
 from oai_codec.rtoa import TC_NS
@@ -80,6 +81,9 @@ class Link:
         """The coarsest standard step that is still as fine as the site's bins."""
         bin_tc = round(float(self.site.quantizer.width_m.min()) / M_PER_NS / TC_NS, 6)
         return max(k for k in STEPS if k == self.k or 2**k <= bin_tc)
+
+    def batch_of(self, layout: Layout) -> int:
+        return self.batch if layout.batches else 1
 
     def draw_bins(self, epochs: int) -> Ints:
         """Native tuples of a UE that is anywhere in the area at each epoch."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oai_bridge.columns import at_any_trp
+from oai_bridge.columns import at_any_trp, is_among
 from oai_bridge.link.epochs import EpochKeys
 from oai_bridge.lmf.decisions import NO_CAUSE, Cause, Decisions, Status
 from oai_bridge.sites import Site
@@ -84,7 +84,7 @@ class Pending(EpochKeys):
         """File each entry under its epoch's key and its TRP's column."""
         trps = self.count.shape[1]
         distinct, inverse = np.unique(keys, return_inverse=True)
-        fresh = distinct[~np.isin(distinct, self.key, assume_unique=True)]
+        fresh = distinct[~is_among(distinct, self.key)]
         table = Pending.join([self, Pending.new(fresh, trps, now_s)]) if len(fresh) else self
         if (np.diff(table.key) < 0).any():
             table = table[np.argsort(table.key, kind="stable")]

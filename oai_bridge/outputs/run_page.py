@@ -23,15 +23,8 @@ _SHOWN_ELSEWHERE = {
     *(status.name for status in Status),
     *("wrong_unflagged", "causes", "bytes", "saved_bytes", "warnings", "unmet"),
     *("position_error_m", "in_true_cell", "toa_error_ns", "estimate_error_m"),
-    *(
-        "diagnosis",
-        "faults",
-        "standard_procedure",
-        "advice",
-        "cheapest",
-        "audit",
-        "codebook_gain_bytes",
-    ),
+    *("diagnosis", "faults", "standard_procedure"),
+    *("advice", "cheapest", "audit", "codebook_gain_bytes"),
 }
 _EMULATED = (
     "The radio was emulated: no OAI code ran. These figures show the bridge at work, "

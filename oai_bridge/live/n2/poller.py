@@ -28,7 +28,7 @@ from oai_codec.procedures.n2 import UeIds
 from oai_tracer import Epoch
 
 _FIRST_WAIT_S, _LEAST_WAIT_S, _LONGEST_WAIT_S = 0.5, 0.05, 5.0
-_CORE_WAIT_S = 1.0
+_CORE_WAIT_S = _TAKEOVER_WAIT_S = 1.0
 _PAUSE_S = 0.1  # after a failure, so that a gNB that fails at once is not flooded
 _LONGEST_REST_S = 0.015
 _PATIENCE = 1.5  # times the usual wait: a lost request then costs one occasion
@@ -68,7 +68,7 @@ class Poller:
     def resume(self, ues: Iterable[tuple[UeIds, int]], now_s: float) -> None:
         """After another agent, whose last request may still be answered."""
         self.start(now_s)
-        self._rest_until_s = now_s + _CORE_WAIT_S
+        self._rest_until_s = now_s + _TAKEOVER_WAIT_S
         for ids, stream in ues:
             self.ues.register(ids, stream, now_s)
 

@@ -155,7 +155,7 @@ class N2Source:
         backlogs = len(gnb.backlog) if gnb else 0, len(core.backlog) if core else 0
         learned = self._proxy.setup, self._proxy.replaying, self._poller.running
         # Passing a message changes none of this, and so pays for none of what follows from it.
-        state = gnb, core, held, backlogs, learned, self._poller.ues.known, *self._callers
+        state = gnb, core, held, backlogs, learned, self._poller.ues.registered_ids, *self._callers
         if state != self._state:
             self._state = state
             self._watch()
@@ -193,7 +193,7 @@ class N2Source:
         link = None
         if self._gnb and self._proxy.setup and self._poller.running:
             core = None if self._proxy.replaying else self._core
-            link = Link(self._gnb, core, self._proxy.setup, self._poller.ues.known)
+            link = Link(self._gnb, core, self._proxy.setup, self._poller.ues.registered_ids)
         try:
             if self._handover:
                 self._handover.leave(link)

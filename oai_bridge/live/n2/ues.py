@@ -118,7 +118,9 @@ class Ues:
     def _order(self) -> None:
         """By slot, so that one period can serve several UEs."""
         known = [*self._given, *(ue for ue in self._registered.values() if ue.configuration)]
-        self.known = tuple((ue.ids, ue.stream) for ue in self._registered.values() if ue.ids)
+        self.registered_ids = tuple(
+            (ue.ids, ue.stream) for ue in self._registered.values() if ue.ids
+        )
         self.sounding = sorted({ue.srs: ue for ue in known}.values(), key=lambda ue: ue.srs.offset)
 
     def _configure(self, srs: Srs) -> SrsConfiguration:
